@@ -1,0 +1,69 @@
+// Unaligned little-endian access, bit sets, and the integer mixing that the format is built on.
+#ifndef LSH_BASE_BYTES_H
+#define LSH_BASE_BYTES_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+#if defined(__BYTE_ORDER__) && __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__
+#error "sqlite-lsh needs a little-endian CPU"
+#endif
+
+#define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
+#define GOLDEN_RATIO 0x9E3779B97F4A7C15u
+
+typedef struct Span {
+  const uint8_t *bytes;
+  size_t size;
+} Span;
+
+static inline uint32_t load_u32(const void *at) {
+  uint32_t value;
+  memcpy(&value, at, sizeof value);
+  return value;
+}
+
+static inline uint64_t load_u64(const void *at) {
+  uint64_t value;
+  memcpy(&value, at, sizeof value);
+  return value;
+}
+
+static inline float load_float(const void *at) {
+  float value;
+  memcpy(&value, at, sizeof value);
+  return value;
+}
+
+static inline void store_u32(void *at, uint32_t value) { memcpy(at, &value, sizeof value); }
+static inline void store_u64(void *at, uint64_t value) { memcpy(at, &value, sizeof value); }
+static inline void store_float(void *at, float value) { memcpy(at, &value, sizeof value); }
+
+static inline size_t min_size(size_t a, size_t b) { return a < b ? a : b; }
+static inline size_t max_size(size_t a, size_t b) { return a > b ? a : b; }
+static inline size_t divide_up(size_t n, size_t unit) { return (n + unit - 1) / unit; }
+static inline size_t round_up(size_t n, size_t unit) { return divide_up(n, unit) * unit; }
+
+// The least b with 2^b >= n.
+static inline unsigned bits_to_count(uint64_t n) {
+  return n <= 1 ? 0 : 64 - (unsigned)__builtin_clzll(n - 1);
+}
+
+// Bit strings run from the top bit of the first byte, as hex digits are written.
+static inline bool bit_at(const uint8_t *bits, size_t i) { return bits[i / 8] >> (7 - i % 8) & 1; }
+static inline void bit_set(uint8_t *bits, size_t i) { bits[i / 8] |= (uint8_t)(0x80 >> i % 8); }
+
+// The finaliser of SplitMix64: a bijection in which every input bit reaches every output bit.
+static inline uint64_t mix64(uint64_t x) {
+  x = (x ^ x >> 30) * 0xBF58476D1CE4E5B9u;
+  x = (x ^ x >> 27) * 0x94D049BB133111EBu;
+  return x ^ x >> 31;
+}
+
+// Rowids as unsigned keys that sort in the same order, and back.
+static inline uint64_t rowid_key(int64_t rowid) { return (uint64_t)rowid ^ (uint64_t)1 << 63; }
+static inline int64_t key_rowid(uint64_t key) { return (int64_t)(key ^ (uint64_t)1 << 63); }
+
+#endif

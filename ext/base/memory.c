@@ -1,0 +1,48 @@
+#include "base/memory.h"
+
+#include "base/sqlite.h"
+
+// SQLite refuses larger requests.
+#define LARGEST_ALLOCATION ((size_t)0x7FFFFE00)
+
+void *memory_take(Task *task, size_t count, size_t size) {
+  bool fits = size == 0 || count <= LARGEST_ALLOCATION / size;
+  void *memory = fits ? sqlite3_malloc64(max_size(count * size, 1)) : NULL;
+  if (!memory) (void)task_out_of_memory(task);
+  return memory;
+}
+
+void *memory_zeroed(Task *task, size_t count, size_t size) {
+  void *memory = memory_take(task, count, size);
+  if (memory) memset(memory, 0, count * size);
+  return memory;
+}
+
+void memory_free(void *memory) {
+  if (memory) sqlite3_free(memory);
+}
+
+void *array_grow(Task *task, void *items, size_t *capacity, size_t wanted, size_t item_size) {
+  size_t most = (LARGEST_ALLOCATION - ARRAY_SLACK) / item_size;
+  size_t grown = min_size(max_size(max_size(wanted, 16), *capacity + *capacity / 2), most);
+  void *moved = wanted <= most ? sqlite3_realloc64(items, grown * item_size + ARRAY_SLACK) : NULL;
+  if (!moved) {
+    (void)task_out_of_memory(task);
+    return items;
+  }
+  *capacity = grown;
+  return moved;
+}
+
+bool bytes_append(Task *task, Bytes *bytes, const void *more, size_t size) {
+  if (!array_make_room(task, bytes, size)) return false;
+  if (size) memcpy(bytes->at + bytes->count, more, size);
+  bytes->count += size;
+  return true;
+}
+
+bool bytes_zero(Task *task, Bytes *bytes, size_t size) {
+  if (!array_resize(task, bytes, size)) return false;
+  memset(bytes->at, 0, size);
+  return true;
+}

@@ -1,0 +1,51 @@
+// Checked allocation and growable arrays. Memory comes from SQLite, so its heap limits apply.
+#ifndef LSH_BASE_MEMORY_H
+#define LSH_BASE_MEMORY_H
+
+#include "base/bytes.h"
+#include "base/task.h"
+
+void *memory_take(Task *task, size_t count, size_t size);
+void *memory_zeroed(Task *task, size_t count, size_t size);
+void memory_free(void *memory);
+
+// Arrays keep this many spare bytes past their capacity, so that loops may move whole words.
+enum { ARRAY_SLACK = 64 };
+
+// A zeroed array is an empty one.
+#define ARRAY(Item)                                                                                \
+  struct {                                                                                         \
+    Item *at; /* NOLINT(bugprone-macro-parentheses): a type */                                     \
+    size_t count, capacity;                                                                        \
+  }
+
+typedef ARRAY(uint8_t) Bytes;
+typedef ARRAY(uint32_t) Numbers;
+typedef ARRAY(uint64_t) Words;
+typedef ARRAY(int64_t) Rowids;
+typedef ARRAY(float) Floats;
+typedef ARRAY(double) Doubles;
+
+// Returns the grown items; on failure the old ones, with the capacity unchanged.
+void *array_grow(Task *task, void *items, size_t *capacity, size_t wanted, size_t item_size);
+
+// These evaluate `array` and `wanted` more than once. After success, `at` is never NULL.
+#define array_reserve(task, array, wanted)                                                         \
+  (((array)->at && (wanted) <= (array)->capacity) ||                                               \
+   (((array)->at = array_grow(task, (array)->at, &(array)->capacity, wanted,                       \
+                              sizeof(__typeof__(*(array)->at)))) != NULL &&                        \
+    (wanted) <= (array)->capacity))
+#define array_make_room(task, array, more) array_reserve(task, array, (array)->count + (more))
+#define array_resize(task, array, wanted)                                                          \
+  (array_reserve(task, array, wanted) && ((array)->count = (wanted), true))
+#define array_push(task, array, ...)                                                               \
+  (array_make_room(task, array, 1) && ((array)->at[(array)->count++] = (__VA_ARGS__), true))
+#define array_free(array) (memory_free((array)->at), memset(array, 0, sizeof *(array)))
+
+bool bytes_append(Task *task, Bytes *bytes, const void *more, size_t size);
+// Resizes to `size` bytes, all zero.
+bool bytes_zero(Task *task, Bytes *bytes, size_t size);
+
+static inline Span bytes_span(const Bytes *bytes) { return (Span){bytes->at, bytes->count}; }
+
+#endif

@@ -1,0 +1,93 @@
+#include "base/sort.h"
+
+enum { INSERTION_SORT_MOST = 40, SORT_STRIDE = 16384 };
+
+// An item is `width` words. Its key is the first, shifted right by `skip` bits.
+static inline void insertion_sort(uint64_t *items, size_t count, size_t width, unsigned skip) {
+  for (size_t i = 1; i < count; i++) {
+    uint64_t held[2];
+    memcpy(held, items + i * width, width * 8);
+    size_t j = i;
+    for (; j > 0 && items[(j - 1) * width] >> skip > held[0] >> skip; j--)
+      memcpy(items + j * width, items + (j - 1) * width, width * 8);
+    memcpy(items + j * width, held, width * 8);
+  }
+}
+
+static inline bool sort_by_byte(Task *task, const uint64_t *from, uint64_t *to, size_t count,
+                                size_t width, unsigned shift) {
+  size_t next[256] = {0};
+  for (size_t i = 0; i < count; i++) {
+    next[from[i * width] >> shift & 255]++;
+    if (i % SORT_STRIDE == SORT_STRIDE - 1 && !task_work(task, SORT_STRIDE)) return false;
+  }
+  for (size_t byte = 0, start = 0; byte < 256; byte++) {
+    size_t size = next[byte];
+    next[byte] = start;
+    start += size;
+  }
+  for (size_t i = 0; i < count; i++) {
+    memcpy(to + next[from[i * width] >> shift & 255]++ * width, from + i * width, width * 8);
+    if (i % SORT_STRIDE == SORT_STRIDE - 1 && !task_work(task, (size_t)4 * SORT_STRIDE))
+      return false;
+  }
+  return true;
+}
+
+__attribute__((always_inline)) static inline bool
+radix_sort(Task *task, uint64_t *items, size_t count, size_t width, unsigned skip) {
+  if (count <= INSERTION_SORT_MOST) {
+    insertion_sort(items, count, width, skip);
+    return true;
+  }
+  uint64_t varying = 0;
+  bool sorted = true;
+  for (size_t i = 1; i < count; i++) {
+    varying |= items[i * width] ^ items[0];
+    sorted &= items[(i - 1) * width] >> skip <= items[i * width] >> skip;
+    if (i % SORT_STRIDE == 0 && !task_work(task, SORT_STRIDE)) return false;
+  }
+  if (sorted) return true;
+  uint64_t *spare = memory_take(task, count, width * 8), *from = items, *to = spare;
+  bool ok = spare != NULL;
+  for (unsigned shift = skip; ok && shift < 64; shift += 8) {
+    if ((varying >> shift & 255) == 0) continue;
+    ok = sort_by_byte(task, from, to, count, width, shift);
+    if (!ok) break;
+    uint64_t *filled = to;
+    to = from;
+    from = filled;
+  }
+  if (from != items) memcpy(items, from, count * width * 8);
+  memory_free(spare);
+  return ok;
+}
+
+bool sort_words(Task *task, uint64_t *words, size_t count) {
+  return radix_sort(task, words, count, 1, 0);
+}
+
+bool sort_upper_halves(Task *task, uint64_t *words, size_t count) {
+  return radix_sort(task, words, count, 1, 32);
+}
+
+bool sort_keyed(Task *task, Keyed *items, size_t count) {
+  return radix_sort(task, (uint64_t *)items, count, 2, 0);
+}
+
+bool sort_rowids(Task *task, int64_t *rowids, size_t count) {
+  uint64_t *keys = (uint64_t *)rowids;
+  for (size_t i = 0; i < count; i++) keys[i] = rowid_key(rowids[i]);
+  bool ok = sort_words(task, keys, count);
+  for (size_t i = 0; i < count; i++) rowids[i] = key_rowid(keys[i]);
+  return ok;
+}
+
+size_t unique_words(uint64_t *words, size_t count) {
+  size_t kept = count > 0;
+  for (size_t i = 1; i < count; i++) {
+    words[kept] = words[i];
+    kept += words[kept] != words[kept - 1];
+  }
+  return kept;
+}

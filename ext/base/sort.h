@@ -1,0 +1,20 @@
+// Stable radix sorts: linear whatever the input, and they can be interrupted.
+#ifndef LSH_BASE_SORT_H
+#define LSH_BASE_SORT_H
+
+#include "base/memory.h"
+
+typedef struct Keyed {
+  uint64_t key, payload;
+} Keyed;
+typedef ARRAY(Keyed) KeyedList;
+
+bool sort_words(Task *task, uint64_t *words, size_t count);
+// Orders by the upper 32 bits alone.
+bool sort_upper_halves(Task *task, uint64_t *words, size_t count);
+bool sort_keyed(Task *task, Keyed *items, size_t count);
+bool sort_rowids(Task *task, int64_t *rowids, size_t count);
+// Drops repeats from sorted words and returns how many remain.
+size_t unique_words(uint64_t *words, size_t count);
+
+#endif

@@ -1,0 +1,114 @@
+#include "kernel/lanes.h"
+
+#ifdef __x86_64__
+#include <immintrin.h>
+
+#define AVX2 __attribute__((target("avx2,popcnt,bmi")))
+
+DEFINE_LANE_KERNELS(avx2, AVX2)
+
+AVX2 static inline __m256i avx2_load(const void *at) { return _mm256_loadu_si256(at); }
+
+AVX2 static inline uint32_t avx2_total(__m256i sums) {
+  __m128i half = _mm_add_epi32(_mm256_castsi256_si128(sums), _mm256_extracti128_si256(sums, 1));
+  half = _mm_add_epi32(half, _mm_shuffle_epi32(half, 0x4E));
+  return (uint32_t)_mm_cvtsi128_si32(_mm_add_epi32(half, _mm_shuffle_epi32(half, 0xB1)));
+}
+
+AVX2 static inline __m256i avx2_between(__m256i bytes, char first, char last) {
+  return _mm256_and_si256(_mm256_cmpgt_epi8(bytes, _mm256_set1_epi8((char)(first - 1))),
+                          _mm256_cmpgt_epi8(_mm256_set1_epi8((char)(last + 1)), bytes));
+}
+
+AVX2 static size_t avx2_copy_plain(const uint8_t *text, size_t size, bool lower, uint8_t *out) {
+  const __m256i space = _mm256_set1_epi8(' '), case_bit = _mm256_set1_epi8(lower ? 32 : 0);
+  size_t i = 0;
+  for (; i + 32 <= size; i += 32) {
+    __m256i bytes = avx2_load(text + i);
+    __m256i doubled = _mm256_and_si256(_mm256_cmpeq_epi8(bytes, space),
+                                       _mm256_cmpeq_epi8(avx2_load(text + i - 1), space));
+    __m256i plain = _mm256_andnot_si256(doubled, avx2_between(bytes, ' ', '~'));
+    __m256i shift = _mm256_and_si256(avx2_between(bytes, 'A', 'Z'), case_bit);
+    _mm256_storeu_si256((void *)(out + i), _mm256_or_si256(bytes, shift));
+    uint32_t stops = ~(uint32_t)_mm256_movemask_epi8(plain);
+    if (stops) return i + (size_t)__builtin_ctz(stops);
+  }
+  return i + kernels_portable()->copy_plain(text + i, size - i, lower, out + i);
+}
+
+AVX2 static void avx2_minhash(const uint32_t *keys, size_t count, const uint32_t *multipliers,
+                              uint32_t *minima) {
+  for (size_t first = 0; first < MINHASH_BLOCK; first += 64) {
+    __m256i least[8];
+    for (size_t v = 0; v < 8; v++) least[v] = avx2_load(minima + first + 8 * v);
+    for (size_t i = 0; i < count; i++) {
+      __m256i key = _mm256_set1_epi32((int)keys[i]);
+      for (size_t v = 0; v < 8; v++)
+        least[v] = _mm256_min_epu32(
+            least[v], _mm256_mullo_epi32(key, avx2_load(multipliers + first + 8 * v)));
+    }
+    for (size_t v = 0; v < 8; v++) _mm256_storeu_si256((void *)(minima + first + 8 * v), least[v]);
+  }
+}
+
+AVX2 static void avx2_differing_bytes(const uint8_t *query, const uint8_t *const *rows,
+                                      size_t count, size_t size, uint32_t *differences) {
+  size_t whole = size / 32 * 32;
+  for (size_t row = 0; row < count; row++) {
+    uint32_t total = words_differing_bytes(query + whole, rows[row] + whole, size - whole);
+    for (size_t i = 0; i < whole; i += 32) {
+      __m256i equal = _mm256_cmpeq_epi8(avx2_load(query + i), avx2_load(rows[row] + i));
+      total += (uint32_t)__builtin_popcount(~(uint32_t)_mm256_movemask_epi8(equal));
+    }
+    differences[row] = total;
+  }
+}
+
+// Counts bits a nibble at a time, by table look-up.
+AVX2 static inline __m256i avx2_popcount(__m256i bytes) {
+  const __m256i table =
+      _mm256_broadcastsi128_si256(_mm_setr_epi8(0, 1, 1, 2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4));
+  const __m256i nibble = _mm256_set1_epi8(15);
+  __m256i low = _mm256_shuffle_epi8(table, _mm256_and_si256(bytes, nibble));
+  __m256i high = _mm256_shuffle_epi8(table, _mm256_and_si256(_mm256_srli_epi16(bytes, 4), nibble));
+  return _mm256_sad_epu8(_mm256_add_epi8(low, high), _mm256_setzero_si256());
+}
+
+AVX2 static void avx2_differing_bits(const uint8_t *query, const uint8_t *const *rows, size_t count,
+                                     size_t size, uint32_t *differences) {
+  size_t whole = size < 64 ? 0 : size / 32 * 32;
+  for (size_t row = 0; row < count; row++) {
+    differences[row] = words_differing_bits(query + whole, rows[row] + whole, size - whole);
+    if (!whole) continue;
+    __m256i sums = _mm256_setzero_si256();
+    for (size_t i = 0; i < whole; i += 32)
+      sums = _mm256_add_epi32(
+          sums, avx2_popcount(_mm256_xor_si256(avx2_load(query + i), avx2_load(rows[row] + i))));
+    differences[row] += avx2_total(sums);
+  }
+}
+
+AVX2 static int32_t avx2_masked_sum(const uint8_t *bits, const int8_t *weights, size_t size) {
+  const __m256i spread =
+      _mm256_setr_epi64x(0, 0x0101010101010101, 0x0202020202020202, 0x0303030303030303);
+  const __m256i select = _mm256_set1_epi64x((long long)0x8040201008040201u);
+  __m256i sums = _mm256_setzero_si256();
+  for (size_t i = 0; i < size; i += 4) {
+    __m256i bytes = _mm256_shuffle_epi8(_mm256_set1_epi32((int)load_u32(bits + i)), spread);
+    __m256i ones = _mm256_min_epu8(_mm256_and_si256(bytes, select), _mm256_set1_epi8(1));
+    __m256i pairs = _mm256_maddubs_epi16(ones, avx2_load(weights + 8 * i));
+    sums = _mm256_add_epi32(sums, _mm256_madd_epi16(pairs, _mm256_set1_epi16(1)));
+  }
+  return (int32_t)avx2_total(sums);
+}
+
+const Kernels *kernels_avx2(void) {
+  static const Kernels set = KERNEL_SET(avx2);
+  bool runs = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("popcnt") &&
+              __builtin_cpu_supports("bmi");
+  return runs ? &set : NULL;
+}
+
+#else
+const Kernels *kernels_avx2(void) { return NULL; }
+#endif

@@ -1,0 +1,157 @@
+// Needs the vector popcount and VNNI of Ice Lake and Zen 4. Older AVX-512 CPUs run the AVX2 set.
+#include "kernel/lanes.h"
+
+#ifdef __x86_64__
+#include <immintrin.h>
+
+#define AVX512                                                                                     \
+  __attribute__((target("avx512f,avx512bw,avx512dq,avx512vl,avx512vpopcntdq,avx512vnni,popcnt")))
+
+DEFINE_LANE_KERNELS(avx512, AVX512)
+
+AVX512 static inline __mmask64 avx512_first(size_t bytes) {
+  return bytes >= 64 ? ~(uint64_t)0 : ((uint64_t)1 << bytes) - 1;
+}
+
+AVX512 static inline __mmask64 avx512_between(__m512i bytes, char first, char last) {
+  return _mm512_cmple_epu8_mask(_mm512_sub_epi8(bytes, _mm512_set1_epi8(first)),
+                                _mm512_set1_epi8((char)(last - first)));
+}
+
+AVX512 static size_t avx512_copy_plain(const uint8_t *text, size_t size, bool lower, uint8_t *out) {
+  const __m512i case_bit = _mm512_set1_epi8(lower ? 32 : 0);
+  uint64_t after_space = text[-1] == ' ';
+  for (size_t i = 0; i < size; i += 64) {
+    __m512i bytes = _mm512_maskz_loadu_epi8(avx512_first(size - i), text + i);
+    uint64_t spaces = _mm512_cmpeq_epi8_mask(bytes, _mm512_set1_epi8(' '));
+    uint64_t stops = ~avx512_between(bytes, ' ', '~') | (spaces & (spaces << 1 | after_space));
+    _mm512_storeu_si512(
+        out + i, _mm512_mask_add_epi8(bytes, avx512_between(bytes, 'A', 'Z'), bytes, case_bit));
+    if (stops) return i + (size_t)__builtin_ctzll(stops);
+    after_space = spaces >> 63;
+  }
+  return size;
+}
+
+AVX512 static void avx512_minhash(const uint32_t *keys, size_t count, const uint32_t *multipliers,
+                                  uint32_t *minima) {
+  __m512i least[8], factors[8];
+  for (size_t v = 0; v < 8; v++) {
+    least[v] = _mm512_loadu_si512(minima + 16 * v);
+    factors[v] = _mm512_loadu_si512(multipliers + 16 * v);
+  }
+  for (size_t i = 0; i < count; i++) {
+    __m512i key = _mm512_set1_epi32((int)keys[i]);
+    for (size_t v = 0; v < 8; v++)
+      least[v] = _mm512_min_epu32(least[v], _mm512_mullo_epi32(key, factors[v]));
+  }
+  for (size_t v = 0; v < 8; v++) _mm512_storeu_si512(minima + 16 * v, least[v]);
+}
+
+AVX512 static inline __m512i avx512_xor(const uint8_t *a, const uint8_t *b) {
+  return _mm512_xor_si512(_mm512_loadu_si512(a), _mm512_loadu_si512(b));
+}
+
+AVX512 static inline __m512i avx512_xor_first(const uint8_t *a, const uint8_t *b, size_t bytes) {
+  __mmask64 mask = avx512_first(bytes);
+  return _mm512_xor_si512(_mm512_maskz_loadu_epi8(mask, a), _mm512_maskz_loadu_epi8(mask, b));
+}
+
+AVX512 static inline uint32_t avx512_nonzero_bytes(__m512i bytes) {
+  return (uint32_t)__builtin_popcountll(_mm512_test_epi8_mask(bytes, bytes));
+}
+
+__attribute__((always_inline)) AVX512 static inline void
+avx512_compare_bytes(const uint8_t *restrict query, const uint8_t *const *rows, size_t count,
+                     size_t size, uint32_t *restrict differences) {
+  for (size_t row = 0; row < count; row++) {
+    uint32_t total = 0;
+    size_t i = 0;
+    for (; i + 64 <= size; i += 64)
+      total += avx512_nonzero_bytes(avx512_xor(query + i, rows[row] + i));
+    if (i < size)
+      total += avx512_nonzero_bytes(avx512_xor_first(query + i, rows[row] + i, size - i));
+    differences[row] = total;
+  }
+}
+
+AVX512 static void avx512_differing_bytes(const uint8_t *query, const uint8_t *const *rows,
+                                          size_t count, size_t size, uint32_t *differences) {
+  if (size == MINHASH_BLOCK) // the default, unrolled
+    avx512_compare_bytes(query, rows, count, MINHASH_BLOCK, differences);
+  else
+    avx512_compare_bytes(query, rows, count, size, differences);
+}
+
+AVX512 static inline __m512i avx512_lane_popcounts(const uint8_t *a, const uint8_t *b,
+                                                   size_t size) {
+  __m512i sums = _mm512_setzero_si512();
+  size_t i = 0;
+  for (; i + 64 <= size; i += 64)
+    sums = _mm512_add_epi64(sums, _mm512_popcnt_epi64(avx512_xor(a + i, b + i)));
+  if (i < size)
+    sums = _mm512_add_epi64(sums, _mm512_popcnt_epi64(avx512_xor_first(a + i, b + i, size - i)));
+  return sums;
+}
+
+// Four rows share one horizontal sum, in the 16-bit fields of each lane.
+__attribute__((always_inline)) AVX512 static inline void
+avx512_compare_bits(const uint8_t *restrict query, const uint8_t *const *rows, size_t count,
+                    size_t size, uint32_t *restrict differences) {
+  size_t row = 0;
+  for (; size * 8 <= UINT16_MAX && row + 4 <= count; row += 4) {
+    __m512i packed = _mm512_setzero_si512();
+    for (size_t i = 4; i-- > 0;)
+      packed = _mm512_or_si512(_mm512_slli_epi64(packed, 16),
+                               avx512_lane_popcounts(query, rows[row + i], size));
+    __m256i half =
+        _mm256_add_epi16(_mm512_castsi512_si256(packed), _mm512_extracti64x4_epi64(packed, 1));
+    __m128i sums = _mm_add_epi16(_mm256_castsi256_si128(half), _mm256_extracti128_si256(half, 1));
+    sums = _mm_add_epi16(sums, _mm_unpackhi_epi64(sums, sums));
+    _mm_storeu_si128((void *)(differences + row), _mm_cvtepu16_epi32(sums));
+  }
+  for (; row < count; row++)
+    differences[row] =
+        (uint32_t)_mm512_reduce_add_epi64(avx512_lane_popcounts(query, rows[row], size));
+}
+
+AVX512 static void avx512_differing_bits(const uint8_t *query, const uint8_t *const *rows,
+                                         size_t count, size_t size, uint32_t *differences) {
+  if (size == 8) // the common sizes, unrolled
+    for (size_t i = 0; i < count; i++) differences[i] = words_differing_bits(query, rows[i], 8);
+  else if (size == 64)
+    avx512_compare_bits(query, rows, count, 64, differences);
+  else if (size == 128)
+    avx512_compare_bits(query, rows, count, 128, differences);
+  else
+    avx512_compare_bits(query, rows, count, size, differences);
+}
+
+AVX512 static inline __m512i avx512_add_masked(__m512i sums, const uint8_t *bits,
+                                               const int8_t *weights) {
+  __m512i ones = _mm512_maskz_mov_epi8(load_u64(bits), _mm512_set1_epi8(1));
+  return _mm512_dpbusd_epi32(sums, ones, _mm512_loadu_si512(weights));
+}
+
+AVX512 static int32_t avx512_masked_sum(const uint8_t *bits, const int8_t *weights, size_t size) {
+  __m512i even = _mm512_setzero_si512(), odd = even;
+  size_t i = 0;
+  for (; i + 16 <= size; i += 16) {
+    even = avx512_add_masked(even, bits + i, weights + 8 * i);
+    odd = avx512_add_masked(odd, bits + i + 8, weights + 8 * i + 64);
+  }
+  if (i < size) even = avx512_add_masked(even, bits + i, weights + 8 * i);
+  return _mm512_reduce_add_epi32(_mm512_add_epi32(even, odd));
+}
+
+const Kernels *kernels_avx512(void) {
+  static const Kernels set = KERNEL_SET(avx512);
+  bool runs = __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512bw") &&
+              __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl") &&
+              __builtin_cpu_supports("avx512vpopcntdq") && __builtin_cpu_supports("avx512vnni");
+  return runs ? &set : NULL;
+}
+
+#else
+const Kernels *kernels_avx512(void) { return NULL; }
+#endif

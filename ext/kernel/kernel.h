@@ -1,0 +1,47 @@
+// The inner loops, one set for each instruction set. Every set gives the same bits.
+#ifndef LSH_KERNEL_KERNEL_H
+#define LSH_KERNEL_KERNEL_H
+
+#include "base/bytes.h"
+
+enum { MINHASH_BLOCK = 128, FLOAT_LANES = 16 };
+
+// Compares `query` with each of `rows`. `size` is in bytes, a multiple of 8.
+typedef void CountDifferences(const uint8_t *query, const uint8_t *const *rows, size_t count,
+                              size_t size, uint32_t *differences);
+// Sums in double precision, in FLOAT_LANES interleaved partial sums.
+typedef double SumOverVectors(const float *a, const float *b, size_t dims);
+
+typedef struct Kernels {
+  const char *name;
+  // Copies a prefix of `text` that holds only visible ASCII and lone spaces, and returns its
+  // length. It may stop early, and may write 64 bytes past the prefix. text[-1] must be readable.
+  size_t (*copy_plain)(const uint8_t *text, size_t size, bool lower, uint8_t *out);
+  // Turns set elements into the odd 32-bit keys that `minhash` takes.
+  void (*scramble)(const uint64_t *elements, size_t count, uint64_t salt, uint32_t *keys);
+  // Lowers each of MINHASH_BLOCK minima to the least product of its multiplier and a key.
+  void (*minhash)(const uint32_t *keys, size_t count, const uint32_t *multipliers,
+                  uint32_t *minima);
+  CountDifferences *differing_bytes, *differing_bits;
+  // The sum of the weights whose bit is set, lowest bit of a byte first. `size` as above.
+  int32_t (*masked_sum)(const uint8_t *bits, const int8_t *weights, size_t size);
+  // out = matrix x vector. `dims` is a multiple of FLOAT_LANES.
+  void (*project)(const float *matrix, size_t rows, const float *vector, size_t dims, float *out);
+  // Multiplies by `signs`, then applies the unscaled Walsh-Hadamard transform. `size` is a power
+  // of two, at least 64.
+  void (*hadamard)(float *vector, float *spare, const float *signs, size_t size);
+  SumOverVectors *dot, *squared_l2, *l1;
+} Kernels;
+
+// The best set that this CPU runs, or the one that LSH_SIMD names. NULL if it cannot run that one.
+const Kernels *kernels_choose(void);
+// The set chosen when the extension was first loaded.
+const Kernels *kernels(void);
+
+// Each is NULL where the build or the CPU lacks it.
+const Kernels *kernels_portable(void);
+const Kernels *kernels_avx2(void);
+const Kernels *kernels_avx512(void);
+const Kernels *kernels_neon(void);
+
+#endif

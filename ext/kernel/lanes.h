@@ -1,0 +1,133 @@
+// Kernels written once, lane by lane, for the compiler to vectorise under each instruction set.
+// The order of every floating-point operation is spelled out, so all of them round alike.
+#ifndef LSH_KERNEL_LANES_H
+#define LSH_KERNEL_LANES_H
+
+#include "kernel/kernel.h"
+
+#include <math.h>
+
+#define LANES_INLINE __attribute__((always_inline)) static inline
+
+LANES_INLINE void lanes_scramble(const uint64_t *restrict elements, size_t count, uint64_t salt,
+                                 uint32_t *restrict keys) {
+  for (size_t i = 0; i < count; i++) {
+    uint64_t x = (elements[i] ^ salt) * 0xBF58476D1CE4E5B9u;
+    keys[i] = (uint32_t)((x ^ x >> 32) * 0x94D049BB133111EBu >> 32) | 1;
+  }
+}
+
+LANES_INLINE float lanes_total(const float *sums) {
+  float quarter[4];
+  for (size_t i = 0; i < 4; i++)
+    quarter[i] = (sums[i] + sums[i + 8]) + (sums[i + 4] + sums[i + 12]);
+  return (quarter[0] + quarter[2]) + (quarter[1] + quarter[3]);
+}
+
+LANES_INLINE void lanes_project(const float *matrix, size_t rows, const float *vector, size_t dims,
+                                float *out) {
+  for (size_t row = 0; row < rows; row++, matrix += dims) {
+    float sums[FLOAT_LANES] = {0};
+    for (size_t i = 0; i < dims; i += FLOAT_LANES) {
+#pragma GCC unroll 1
+      for (size_t lane = 0; lane < FLOAT_LANES; lane++)
+        sums[lane] += matrix[i + lane] * vector[i + lane];
+    }
+    out[row] = lanes_total(sums);
+  }
+}
+
+// The constant-geometry form: every stage is the same loop, which vectorises at any stride.
+LANES_INLINE void lanes_butterflies(const float *restrict from, float *restrict to, size_t half) {
+  for (size_t i = 0; i < half; i++) {
+    to[2 * i] = from[i] + from[half + i];
+    to[2 * i + 1] = from[i] - from[half + i];
+  }
+}
+
+LANES_INLINE void lanes_hadamard(float *vector, float *spare, const float *signs, size_t size) {
+  unsigned stages = bits_to_count(size);
+  float *from = stages % 2 ? spare : vector, *to = stages % 2 ? vector : spare;
+  for (size_t i = 0; i < size; i++) from[i] = vector[i] * signs[i];
+  for (unsigned stage = 0; stage < stages; stage++) {
+    lanes_butterflies(from, to, size / 64 * 32);
+    float *filled = to;
+    to = from;
+    from = filled;
+  }
+}
+
+typedef enum LaneTerm { TERM_PRODUCT, TERM_SQUARED_GAP, TERM_GAP } LaneTerm;
+
+LANES_INLINE double lanes_term(LaneTerm term, double a, double b) {
+  return term == TERM_PRODUCT ? a * b : term == TERM_GAP ? fabs(a - b) : (a - b) * (a - b);
+}
+
+LANES_INLINE double lanes_sum(LaneTerm term, const float *a, const float *b, size_t dims) {
+  double sums[FLOAT_LANES] = {0};
+  size_t i = 0;
+  for (; i + FLOAT_LANES <= dims; i += FLOAT_LANES) {
+#pragma GCC unroll 1
+    for (size_t lane = 0; lane < FLOAT_LANES; lane++)
+      sums[lane] += lanes_term(term, a[i + lane], b[i + lane]);
+  }
+  double total = 0;
+  for (; i < dims; i++) total += lanes_term(term, a[i], b[i]);
+  for (size_t lane = 0; lane < FLOAT_LANES; lane++) total += sums[lane];
+  return total;
+}
+
+// For the bytes that are left over after a kernel's whole vectors.
+LANES_INLINE uint32_t words_differing_bits(const uint8_t *a, const uint8_t *b, size_t size) {
+  uint32_t total = 0;
+  for (size_t i = 0; i < size; i += 8)
+    total += (uint32_t)__builtin_popcountll(load_u64(a + i) ^ load_u64(b + i));
+  return total;
+}
+
+LANES_INLINE uint32_t words_differing_bytes(const uint8_t *a, const uint8_t *b, size_t size) {
+  const uint64_t ones = 0x0101010101010101u, low = 0x7F * ones;
+  uint32_t total = 0;
+  for (size_t i = 0; i < size; i += 8) {
+    uint64_t x = load_u64(a + i) ^ load_u64(b + i);
+    total += (uint32_t)(((((x & low) + low) | x) >> 7 & ones) * ones >> 56);
+  }
+  return total;
+}
+
+// Defines <set>_scramble, _project, _hadamard, _dot, _squared_l2 and _l1.
+// NOLINTBEGIN(bugprone-macro-parentheses): `target` is an attribute
+#define DEFINE_LANE_KERNELS(set, target)                                                           \
+  target static void set##_scramble(const uint64_t *elements, size_t count, uint64_t salt,         \
+                                    uint32_t *keys) {                                              \
+    lanes_scramble(elements, count, salt, keys);                                                   \
+  }                                                                                                \
+  target static void set##_project(const float *matrix, size_t rows, const float *vector,          \
+                                   size_t dims, float *out) {                                      \
+    lanes_project(matrix, rows, vector, dims, out);                                                \
+  }                                                                                                \
+  target static void set##_hadamard(float *vector, float *spare, const float *signs,               \
+                                    size_t size) {                                                 \
+    lanes_hadamard(vector, spare, signs, size);                                                    \
+  }                                                                                                \
+  target static double set##_dot(const float *a, const float *b, size_t dims) {                    \
+    return lanes_sum(TERM_PRODUCT, a, b, dims);                                                    \
+  }                                                                                                \
+  target static double set##_squared_l2(const float *a, const float *b, size_t dims) {             \
+    return lanes_sum(TERM_SQUARED_GAP, a, b, dims);                                                \
+  }                                                                                                \
+  target static double set##_l1(const float *a, const float *b, size_t dims) {                     \
+    return lanes_sum(TERM_GAP, a, b, dims);                                                        \
+  }
+// NOLINTEND(bugprone-macro-parentheses)
+
+#define KERNEL_SET(set)                                                                            \
+  {                                                                                                \
+    .name = #set, .copy_plain = set##_copy_plain, .scramble = set##_scramble,                      \
+    .minhash = set##_minhash, .differing_bytes = set##_differing_bytes,                            \
+    .differing_bits = set##_differing_bits, .masked_sum = set##_masked_sum,                        \
+    .project = set##_project, .hadamard = set##_hadamard, .dot = set##_dot,                        \
+    .squared_l2 = set##_squared_l2, .l1 = set##_l1,                                                \
+  }
+
+#endif

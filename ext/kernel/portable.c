@@ -1,0 +1,46 @@
+#include "kernel/lanes.h"
+
+DEFINE_LANE_KERNELS(portable, )
+
+static size_t portable_copy_plain(const uint8_t *text, size_t size, bool lower, uint8_t *out) {
+  const uint8_t *before = text - 1;
+  size_t i = 0;
+  for (; i < size; i++) {
+    uint8_t byte = text[i];
+    if ((uint8_t)(byte - ' ') > '~' - ' ' || ((byte == ' ') & (before[i] == ' '))) break;
+    out[i] = (uint8_t)(byte | (lower & ((uint8_t)(byte - 'A') < 26)) << 5);
+  }
+  return i;
+}
+
+static void portable_minhash(const uint32_t *restrict keys, size_t count,
+                             const uint32_t *restrict multipliers, uint32_t *restrict minima) {
+  for (size_t i = 0; i < count; i++) {
+    for (size_t slot = 0; slot < MINHASH_BLOCK; slot++) {
+      uint32_t hash = keys[i] * multipliers[slot];
+      minima[slot] = hash < minima[slot] ? hash : minima[slot];
+    }
+  }
+}
+
+static void portable_differing_bytes(const uint8_t *query, const uint8_t *const *rows, size_t count,
+                                     size_t size, uint32_t *differences) {
+  for (size_t i = 0; i < count; i++) differences[i] = words_differing_bytes(query, rows[i], size);
+}
+
+static void portable_differing_bits(const uint8_t *query, const uint8_t *const *rows, size_t count,
+                                    size_t size, uint32_t *differences) {
+  for (size_t i = 0; i < count; i++) differences[i] = words_differing_bits(query, rows[i], size);
+}
+
+static int32_t portable_masked_sum(const uint8_t *bits, const int8_t *weights, size_t size) {
+  int32_t total = 0;
+  for (size_t i = 0; i < size; i++)
+    for (size_t bit = 0; bit < 8; bit++) total += weights[8 * i + bit] * (bits[i] >> bit & 1);
+  return total;
+}
+
+const Kernels *kernels_portable(void) {
+  static const Kernels set = KERNEL_SET(portable);
+  return &set;
+}
