@@ -1,0 +1,211 @@
+#include "family/family.h"
+
+#include "base/limits.h"
+#include "value/signature.h"
+
+#include <math.h>
+
+// NULL where the metric has no such family.
+static const FamilyKind *kind_for(int64_t metric, int64_t hash) {
+  static const FamilyKind *(*const kinds[][HASH_SPECTRAL + 1])(void) = {
+      [METRIC_JACCARD] = {family_minhash},
+      [METRIC_WEIGHTED_JACCARD] = {family_weighted},
+      [METRIC_HAMMING] = {family_sampling},
+      [METRIC_COSINE] = {NULL, family_hyperplane, family_projection, family_spectral},
+      [METRIC_L2] = {NULL, family_hyperplane, family_projection, family_spectral},
+      [METRIC_L1] = {NULL, NULL, family_projection},
+  };
+  return hash <= HASH_SPECTRAL && kinds[metric][hash] ? kinds[metric][hash]() : NULL;
+}
+
+// `auto` is the metric's first family, which is the one that measured fastest at equal recall.
+static int64_t resolve_hash(const Settings *settings) {
+  int64_t hash = settings->hash;
+  if (hash == HASH_AUTO && settings_has(settings, OPTION_WIDTH)) return HASH_PROJECTION;
+  while (settings->hash == HASH_AUTO && !kind_for(settings->metric, hash)) hash++;
+  return hash;
+}
+
+bool family_learns(const Settings *settings) {
+  const FamilyKind *kind = kind_for(settings->metric, resolve_hash(settings));
+  return kind && kind->learns;
+}
+
+double settings_reach(const Settings *settings) {
+  if (settings_has(settings, OPTION_RADIUS)) return settings->radius;
+  if (settings->threshold == 0) return INFINITY;
+  return metric_of(settings)->distance_at(settings->threshold, (size_t)settings->length);
+}
+
+Family *family_design(Task *task, const Settings *settings, const Sample *sample) {
+  static const Sample no_sample;
+  Model model = {.length = (uint32_t)settings->length,
+                 .hash = (uint32_t)resolve_hash(settings),
+                 .planes = (uint32_t)settings->planes,
+                 .width = settings->width,
+                 .trained_rows = sample && sample->count ? sample->population : 0};
+  const FamilyKind *kind = kind_for(settings->metric, model.hash);
+  if (!kind) {
+    (void)task_refuse(task, "hash=%s does not apply to metric=%s: use projection or auto",
+                      option_word(OPTION_HASH, model.hash),
+                      option_word(OPTION_METRIC, settings->metric));
+    return NULL;
+  }
+  // Without a length there is nothing to lay out yet, but wrong options should not wait for one.
+  bool unsized = metric_of(settings)->has_length && !model.length;
+  if (unsized) model.length = MAX_BAND_BITS;
+  bool ok = kind->design(task, settings, sample ? sample : &no_sample, &model);
+  if (unsized) {
+    model.length = 0;
+    model.banding = (Banding){0};
+  }
+  if (ok) return family_open(task, settings, &model);
+  array_free(&model.learned);
+  return NULL;
+}
+
+static bool model_is_sound(const Settings *settings, const Model *model) {
+  const Banding *banding = &model->banding;
+  for (size_t i = 0; i < model->learned.count; i++)
+    if (!isfinite(model->learned.at[i])) return false;
+  bool has_length = metric_of(settings)->has_length;
+  if (model->planes > PLANES_SIGN || !(model->width >= 0 && isfinite(model->width)) ||
+      model->length > (has_length ? MAX_DIMS : 0) ||
+      (settings->length && settings->length != model->length))
+    return false;
+  if (has_length && !model->length) return banding->bands == 0;
+  return banding->hashes <= MAX_HASHES && banding->bands >= 1 && banding->bands <= MAX_BANDS &&
+         banding->rows >= 1 && (uint64_t)banding->bands * banding->rows <= banding->hashes;
+}
+
+Family *family_open(Task *task, const Settings *settings, Model *model) {
+  Family *family = memory_zeroed(task, 1, sizeof *family);
+  if (!family) {
+    array_free(&model->learned);
+    return NULL;
+  }
+  *family = (Family){.kind = kind_for(settings->metric, model->hash),
+                     .metric = metric_of(settings),
+                     .settings = *settings,
+                     .model = *model,
+                     .key_bits = KEY_BITS};
+  model->learned = (Floats){0};
+  family->settings.length = model->length;
+  family->settings.hashes = model->banding.hashes;
+  bool ok = (family->kind && model_is_sound(settings, &family->model)) ||
+            task_corrupt(task, "the stored hash model is not valid");
+  if (ok && (!model->banding.bands || family->kind->open(task, family))) return family;
+  family_free(family);
+  return NULL;
+}
+
+Family *family_copy(Task *task, const Family *family) {
+  Model model = family->model;
+  size_t count = model.learned.count;
+  model.learned = (Floats){0};
+  if (count && !array_resize(task, &model.learned, count)) return NULL;
+  if (count) memcpy(model.learned.at, family->model.learned.at, count * sizeof(float));
+  return family_open(task, &family->settings, &model);
+}
+
+void family_free(Family *family) {
+  if (!family) return;
+  array_free(&family->model.learned);
+  array_free(&family->multipliers);
+  array_free(&family->sampled_bits);
+  array_free(&family->signs);
+  array_free(&family->matrix);
+  memory_free(family);
+}
+
+bool models_equal(const Model *a, const Model *b) {
+  bool equal = memcmp(&a->banding, &b->banding, sizeof a->banding) == 0 && a->length == b->length &&
+               a->hash == b->hash && a->planes == b->planes && a->width == b->width &&
+               a->learned.count == b->learned.count;
+  for (size_t i = 0; equal && i < a->learned.count; i++)
+    equal = a->learned.at[i] == b->learned.at[i];
+  return equal;
+}
+
+bool family_sign(Task *task, const Family *family, const Value *value, Signer *signer,
+                 uint8_t *signature) {
+  memset(signature, 0, family->signature_size);
+  if (value->kind != VALUE_SIGNATURE)
+    return family->kind->sign(task, family, value, signer, signature);
+  Settings made_with;
+  bool empty;
+  if (!signature_read_header(task, bytes_span(&value->bytes), &made_with, &empty) ||
+      !signatures_comparable(task, &made_with, &family->settings, ALL_OPTIONS))
+    return false;
+  memcpy(signature, value->bytes.at + SIGNATURE_HEADER_SIZE, family->slots);
+  return true;
+}
+
+bool family_show(Task *task, const Family *family, const uint8_t *signature, Bytes *shown) {
+  if (!family->metric->has_length)
+    return signature_write(task, &family->settings, signature, shown);
+  shown->count = 0;
+  return bytes_append(task, shown, signature + family->shown_start, family->shown_size);
+}
+
+bool family_restore(Task *task, const Family *family, const uint8_t *signature, Value *value) {
+  value->kind = signature ? VALUE_PRESENT : VALUE_EMPTY;
+  value->length = family->model.length;
+  value->bytes.count = 0;
+  return !signature || bytes_append(task, &value->bytes, signature, family->signature_size);
+}
+
+void signer_free(Signer *signer) {
+  array_free(&signer->minima);
+  array_free(&signer->ranks);
+  array_free(&signer->point);
+  array_free(&signer->spare);
+  array_free(&signer->projected);
+  array_free(&signer->margins);
+}
+
+bool query_aim(Task *task, Query *query) {
+  query->rounds = query->probes_made = 0;
+  return query->family->kind->aim(task, query);
+}
+
+bool query_own_buckets(Task *task, const Query *query, Probes *probes) {
+  for (uint32_t band = 0; band < query->family->model.banding.bands; band++)
+    if (!array_push(task, probes, (Probe){band, family_key(query->family, query->signature, band)}))
+      return false;
+  return true;
+}
+
+void query_free(Query *query) {
+  signer_free(&query->signer);
+  array_free(&query->table);
+  array_free(&query->weights);
+  array_free(&query->flips);
+  *query = (Query){0};
+}
+
+bool family_estimate(Task *task, const Family *family, const uint8_t *a, const uint8_t *b,
+                     Score *score) {
+  Query query = {.family = family, .signature = a, .estimating = true};
+  Bounded estimate = {INFINITY, 0};
+  bool ok = query_aim(task, &query);
+  if (ok) family->kind->bound(&query, &b, 1, INFINITY, &estimate);
+  *score = family_score_at(family, estimate.distance);
+  query_free(&query);
+  return ok;
+}
+
+bool family_score(Task *task, const Family *family, Value *a, Value *b, double reach,
+                  Score *score) {
+  if (a->kind == VALUE_PRESENT && b->kind == VALUE_PRESENT)
+    return family->metric->measure(task, a, b, reach, score);
+  Signer signer = {0};
+  size_t size = family->signature_size;
+  uint8_t *both = memory_take(task, 2, size);
+  bool ok = both && family_sign(task, family, a, &signer, both) &&
+            family_sign(task, family, b, &signer, both + size) &&
+            family_estimate(task, family, both, both + size, score);
+  memory_free(both);
+  signer_free(&signer);
+  return ok;
+}

@@ -1,0 +1,259 @@
+#include "family/hyperplane.h"
+
+#include "base/limits.h"
+#include "base/random.h"
+#include "family/bitbands.h"
+#include "family/points.h"
+
+#include <float.h>
+#include <math.h>
+
+enum { ROTATION_ROUNDS = 3, FEWEST_PLANES = 256, MOST_DEFAULT_PLANES = 4096, PLANE_BANDS = 32 };
+
+// The shares of the allowed loss for the two tests of a signature: its bits against the query's
+// bits, then against the query's projections.
+#define COARSE_SHARE 0.08
+#define FINE_SHARE 0.3
+// Distances from the centre are stored as floats.
+#define ROUNDING_SLACK 1e-6
+
+static size_t power_of_two(size_t least) { return (size_t)1 << bits_to_count(least); }
+static size_t bit_bytes(const Family *family) { return round_up(family->slots, 64) / 8; }
+
+uint32_t hyperplane_default_count(size_t dims) {
+  return (uint32_t)min_size(power_of_two(max_size(dims, FEWEST_PLANES)), MOST_DEFAULT_PLANES);
+}
+
+bool hyperplane_banding(Task *task, const Settings *settings, uint64_t population, uint32_t hashes,
+                        uint32_t most_bands, Banding *banding) {
+  size_t bands = (size_t)settings->bands, rows = (size_t)settings->rows;
+  if (settings->hashes % 8)
+    return task_refuse(task, "hashes is %lld, but bit signatures take a multiple of 8",
+                       (long long)settings->hashes);
+  if (!bitbands_check_rows(task, settings->rows, MAX_BAND_BITS)) return false;
+  hashes = (uint32_t)(settings->hashes ? (size_t)settings->hashes
+                                       : max_size(hashes, round_up(bands * max_size(rows, 1), 8)));
+  if (!rows) {
+    // About one row to a bucket, were the rows spread evenly.
+    size_t wanted = population ? min_size(max_size(bits_to_count(population), 12), 24) : 16;
+    rows = min_size(wanted, max_size(hashes / max_size(bands, 1), 1));
+  }
+  if (!bands) bands = min_size(max_size(hashes / rows, 1), most_bands);
+  *banding = (Banding){hashes, (uint32_t)bands, (uint32_t)rows};
+  return banding_fits(task, banding);
+}
+
+static bool hyperplane_design(Task *task, const Settings *settings, const Sample *sample,
+                              Model *model) {
+  return option_absent(task, settings, OPTION_WIDTH, model) &&
+         hyperplane_banding(task, settings, sample->population,
+                            hyperplane_default_count(model->length), PLANE_BANDS,
+                            &model->banding) &&
+         learn_centre(task, sample, model);
+}
+
+static bool draw_matrix(Task *task, Family *family) {
+  size_t stride = family->padded_dims;
+  if (!matrix_within_limit(task, family->slots, stride) ||
+      !array_resize(task, &family->matrix, family->slots * stride))
+    return false;
+  Random random = random_start((uint64_t)family->settings.seed, STREAM_PLANES);
+  double scale = 1 / sqrt((double)stride);
+  for (size_t i = 0; i < family->matrix.count; i++) {
+    double component = family->model.planes == PLANES_GAUSSIAN ? random_gaussian(&random)
+                       : random_next(&random) & 1              ? 1
+                                                               : -1;
+    family->matrix.at[i] = (float)(component * scale);
+    if (!task_work(task, 30)) return false;
+  }
+  return true;
+}
+
+// Three rounds of random signs and Hadamard transforms act as a random rotation, in d log d steps.
+// Planes of +-1 need it first too: they are only as good as Gaussian ones on dense vectors.
+bool hyperplane_open_planes(Task *task, Family *family, uint32_t count) {
+  uint32_t planes = family->model.planes;
+  size_t dims = family->model.length;
+  family->slots = count;
+  family->signature_size = bit_bytes(family) + 8;
+  family->padded_dims =
+      planes == PLANES_GAUSSIAN
+          ? point_stride(dims)
+          : power_of_two(max_size(max_size(dims, 64), planes == PLANES_ROTATION ? count : 0));
+  if (planes != PLANES_GAUSSIAN) {
+    if (!array_resize(task, &family->signs, ROTATION_ROUNDS * family->padded_dims)) return false;
+    Random random = random_start((uint64_t)family->settings.seed, STREAM_ROTATION);
+    float scale = (float)(1 / sqrt((double)family->padded_dims));
+    for (size_t i = 0; i < family->signs.count; i++)
+      family->signs.at[i] = random_next(&random) & 1 ? scale : -scale;
+  }
+  return planes == PLANES_ROTATION || draw_matrix(task, family);
+}
+
+static bool hyperplane_open(Task *task, Family *family) {
+  const Model *model = &family->model;
+  if (model->banding.hashes % 8 || (model->learned.count && model->learned.count != model->length))
+    return task_corrupt(task, "the stored hyperplane model is not valid");
+  family->shown_size = model->banding.hashes / 8;
+  return hyperplane_open_planes(task, family, model->banding.hashes) &&
+         bitbands_open(task, family, family->slots);
+}
+
+bool hyperplane_sign_point(Task *task, const Family *family, double radius, Signer *signer,
+                           uint8_t *signature) {
+  size_t dims = family->padded_dims, count = family->slots;
+  if (!array_resize(task, &signer->spare, dims) || !array_resize(task, &signer->projected, count))
+    return false;
+  for (size_t at = 0; at < family->signs.count; at += dims)
+    kernels()->hadamard(signer->point.at, signer->spare.at, family->signs.at + at, dims);
+  float *projected = signer->projected.at;
+  if (!family->matrix.count)
+    memcpy(projected, signer->point.at, count * sizeof *projected);
+  else if (!matrix_project(task, family->matrix.at, count, signer->point.at, dims, projected))
+    return false;
+  for (size_t i = 0; i < count; i += 8) {
+    uint8_t positive[8];
+    for (size_t j = 0; j < 8; j++) positive[j] = projected[i + j] > 0;
+    signature[i / 8] = (uint8_t)(load_u64(positive) * 0x8040201008040201u >> 56);
+  }
+  if (!array_resize(task, &signer->spare, count)) return false;
+  memset(signer->spare.at, 0, count * sizeof(float));
+  double magnitude = kernels()->l1(projected, signer->spare.at, count);
+  store_float(signature + bit_bytes(family), radius <= FLT_MAX ? (float)radius : INFINITY);
+  store_float(signature + bit_bytes(family) + 4, magnitude > 1e-9 ? (float)(1 / magnitude) : 0);
+  return task_work(task, 2 * dims);
+}
+
+static bool hyperplane_sign(Task *task, const Family *family, const Value *value, Signer *signer,
+                            uint8_t *signature) {
+  double radius;
+  return point_from_centre(task, family, value, &signer->point, &radius) &&
+         hyperplane_sign_point(task, family, radius, signer, signature);
+}
+
+// For each count of differing bits, the greatest plausible cosine, by Wilson's interval.
+static bool tabulate_cosines(Task *task, Query *query) {
+  double share = query->from_value ? COARSE_SHARE : FINE_SHARE;
+  double miss = query->estimating ? -1 : share * query->allowed_loss, n = query->family->slots;
+  if (query->table.count && query->table_miss == miss) return true;
+  if (!array_resize(task, &query->table, 8 * bit_bytes(query->family) + 1)) return false;
+  double z = query->estimating ? 0 : normal_quantile(miss);
+  for (size_t differing = 0; differing < query->table.count; differing++) {
+    double rate = fmin(1, fmax(0, ((double)differing - (z > 0 ? 0.5 : 0)) / n));
+    double lowered = rate + z * z / (2 * n) - z * sqrt((rate * (1 - rate) + z * z / (4 * n)) / n);
+    query->table.at[differing] = cos(PI * fmax(0, lowered / (1 + z * z / n)));
+  }
+  query->table_miss = miss;
+  query->deviations = query->estimating ? 0 : normal_quantile(FINE_SHARE * query->allowed_loss);
+  return true;
+}
+
+// Rounds the query's projections to bytes, in the order that `masked_sum` reads bits.
+static bool quantise_projections(Task *task, Query *query) {
+  size_t count = query->family->slots;
+  const float *restrict projected = query->signer.projected.at;
+  if (!bytes_zero(task, &query->weights, 8 * bit_bytes(query->family))) return false;
+  uint32_t largest_bits = 0;
+  for (size_t i = 0; i < count; i++) {
+    uint32_t magnitude = load_u32(projected + i) & INT32_MAX;
+    largest_bits = magnitude > largest_bits ? magnitude : largest_bits;
+  }
+  float largest = fmaxf(load_float(&largest_bits), 1e-9f), scale = 127 / largest;
+  uint8_t *restrict weights = query->weights.at;
+  for (size_t i = 0; i < count; i++)
+    weights[i] = (uint8_t)((int)(projected[i] * scale + 128.5f) - 128);
+  query->weight_total = 0;
+  for (size_t i = 0; i < count; i++) query->weight_total += (int8_t)weights[i];
+  for (size_t i = 0; i < count; i += 8)
+    store_u64(weights + i, __builtin_bswap64(load_u64(weights + i)));
+  query->weight_step = largest / 127;
+  return true;
+}
+
+bool hyperplane_aim(Task *task, Query *query) {
+  return tabulate_cosines(task, query) && (!query->from_value || quantise_projections(task, query));
+}
+
+// Sum(sign x projection of the query) / sum |projection of the row| estimates the cosine without
+// bias, with a normal error that scales with the sine. Returns the greatest plausible cosine.
+static double fine_cosine(const Query *query, const uint8_t *row, size_t bytes) {
+  const Family *family = query->family;
+  double scale = load_float(row + bytes + 4), z = query->deviations;
+  int32_t ones = kernels()->masked_sum(row, (const int8_t *)query->weights.at, bytes);
+  double estimate = (2 * ones - query->weight_total) * query->weight_step * scale;
+  double spread = family->slots * scale * scale;
+  estimate += z * query->weight_step * sqrt(spread / 12); // the rounding of the query
+  if (!(fabs(estimate) < 1)) return estimate < 0 && z == 0 ? -1 : 1;
+  double orthogonal = family->matrix.count ? 0 : 1;
+  double width =
+      z * z * (spread > orthogonal ? spread - orthogonal : 0) / (double)family->padded_dims;
+  return (estimate + sqrt(width * (1 + width - estimate * estimate))) / (1 + width);
+}
+
+size_t hyperplane_bound(Query *query, const uint8_t *const *rows, size_t count, double cutoff,
+                        Bounded *kept) {
+  const Settings *settings = &query->family->settings;
+  size_t bytes = bit_bytes(query->family), passed = 0, found = 0;
+  uint32_t differing[BOUND_BATCH], near[BOUND_BATCH];
+  kernels()->differing_bits(query->signature, rows, count, bytes, differing);
+  double own = load_float(query->signature + bytes), reach = spatial_distance(settings, cutoff);
+  double keep = query->estimating ? 1 : 1 - ROUNDING_SLACK;
+  double room =
+      query->estimating && query->from_value ? INFINITY : reach * reach - keep * own * own;
+  const double *cosines = query->table.at;
+  for (size_t i = 0; i < count; i++) {
+    double radius = load_float(rows[i] + bytes);
+    near[passed] = (uint32_t)i;
+    passed += !(radius * (keep * radius - 2 * own * cosines[differing[i]]) > room);
+  }
+  for (size_t n = 0; n < passed; n++) {
+    size_t i = near[n];
+    double radius = load_float(rows[i] + bytes), cosine = cosines[differing[i]];
+    if (query->from_value && differing[i]) {
+      double fine = fine_cosine(query, rows[i], bytes);
+      cosine = query->estimating || fine < cosine ? fine : cosine;
+    }
+    double square = keep * (radius * radius + own * own) - 2 * radius * own * cosine;
+    if (square > reach * reach) continue;
+    kept[found++] = (Bounded){square > 0 ? metric_distance(settings, sqrt(square)) : 0, i};
+  }
+  return found;
+}
+
+static bool hyperplane_widen(Task *task, Query *query, double distance, size_t most, Probes *probes,
+                             Coverage *coverage) {
+  const Family *family = query->family;
+  Signer *signer = &query->signer;
+  if (query->rounds == 0 && query->from_value) {
+    if (!array_resize(task, &signer->margins, family->sampled_bits.count)) return false;
+    for (size_t i = 0; i < signer->margins.count; i++)
+      signer->margins.at[i] = fabsf(signer->projected.at[family->sampled_bits.at[i]]);
+  }
+  // Seen from the centre, a ball around the query spans the angle asin(its radius / own).
+  double own = load_float(query->signature + bit_bytes(family));
+  double sine = spatial_distance(&family->settings, distance) / own + ROUNDING_SLACK;
+  double tangent = sine < 1 && isfinite(own) ? sine / sqrt(1 - sine * sine) : INFINITY;
+  return bitbands_widen(task, query, tangent / sqrt((double)family->padded_dims), most, probes,
+                        coverage);
+}
+
+double hyperplane_collision(const Family *family, double distance, const uint8_t *signature) {
+  double radius = load_float(signature + bit_bytes(family));
+  double sine = spatial_distance(&family->settings, distance) / (2 * radius) + ROUNDING_SLACK;
+  return sine > 0 && sine < 1 && isfinite(radius) ? 1 - 2 * asin(sine) / PI : 0;
+}
+
+const FamilyKind *family_hyperplane(void) {
+  static const FamilyKind kind = {.slot_bits = 1,
+                                  .learns = true,
+                                  .uneven = true,
+                                  .design = hyperplane_design,
+                                  .open = hyperplane_open,
+                                  .sign = hyperplane_sign,
+                                  .band_value = bitbands_value,
+                                  .aim = hyperplane_aim,
+                                  .bound = hyperplane_bound,
+                                  .widen = hyperplane_widen,
+                                  .collision = hyperplane_collision};
+  return &kind;
+}

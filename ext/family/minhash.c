@@ -1,0 +1,61 @@
+// Classic MinHash: every hash sees every element, so slots are independent at any set size.
+#include "family/minhash.h"
+
+#include "base/random.h"
+#include "family/slots.h"
+#include "kernel/kernel.h"
+
+enum { KEYS_AT_ONCE = 512 };
+
+static bool minhash_open(Task *task, Family *family) {
+  slots_open(family);
+  Random random = random_start((uint64_t)family->settings.seed, STREAM_MINHASH);
+  family->salt = random_next(&random);
+  if (!array_resize(task, &family->multipliers, round_up(family->slots, MINHASH_BLOCK)))
+    return false;
+  for (size_t i = 0; i < family->multipliers.count; i++)
+    family->multipliers.at[i] = (uint32_t)random_next(&random) | 1;
+  return true;
+}
+
+bool minhash_begin(Task *task, const Family *family, Numbers *minima) {
+  if (!array_resize(task, minima, family->multipliers.count)) return false;
+  memset(minima->at, 0xFF, minima->count * sizeof *minima->at);
+  return true;
+}
+
+bool minhash_add(Task *task, const Family *family, const uint64_t *elements, size_t count,
+                 Numbers *minima) {
+  const Kernels *kernel = kernels();
+  uint32_t keys[KEYS_AT_ONCE];
+  for (size_t first = 0; first < count; first += KEYS_AT_ONCE) {
+    size_t batch = min_size(count - first, KEYS_AT_ONCE);
+    kernel->scramble(elements + first, batch, family->salt, keys);
+    for (size_t slot = 0; slot < minima->count; slot += MINHASH_BLOCK) {
+      kernel->minhash(keys, batch, family->multipliers.at + slot, minima->at + slot);
+      if (!task_work(task, 4 * batch)) return false;
+    }
+  }
+  return true;
+}
+
+void minhash_finish(const Family *family, const Numbers *minima, uint8_t *restrict slots) {
+  const uint32_t *restrict least = minima->at;
+  // A minimum's top bits are mostly zero and its low ones are alike across slots: mix them.
+  for (size_t i = 0, count = family->slots; i < count; i++)
+    slots[i] = (uint8_t)(least[i] * 0x9E3779B1u >> 24);
+}
+
+static bool minhash_sign(Task *task, const Family *family, const Value *value, Signer *signer,
+                         uint8_t *signature) {
+  if (!minhash_begin(task, family, &signer->minima) ||
+      !minhash_add(task, family, value->elements.at, value->elements.count, &signer->minima))
+    return false;
+  minhash_finish(family, &signer->minima, signature);
+  return true;
+}
+
+const FamilyKind *family_minhash(void) {
+  static const FamilyKind kind = JACCARD_FAMILY(minhash_open, minhash_sign);
+  return &kind;
+}

@@ -1,0 +1,108 @@
+#include "family/points.h"
+
+#include "base/limits.h"
+
+#include <math.h>
+
+enum { NEIGHBOUR_PROBES = 128, ROWS_A_POLL = 64 };
+
+double spatial_distance(const Settings *settings, double distance) {
+  return settings->metric == METRIC_COSINE ? sqrt(2 * fmax(0, distance)) : fmax(0, distance);
+}
+
+double metric_distance(const Settings *settings, double spatial) {
+  return settings->metric == METRIC_COSINE ? fmin(2, spatial * spatial / 2) : spatial;
+}
+
+static double point_scale(const Settings *settings, const Value *value) {
+  return settings->metric == METRIC_COSINE ? 1 / sqrt(value->total) : 1;
+}
+
+void vector_as_point(const Settings *settings, const Value *value, float *point) {
+  double scale = point_scale(settings, value);
+  for (size_t i = 0; i < point_stride(value->length); i++)
+    point[i] = i < value->length ? (float)(value->vector.at[i] * scale) : 0;
+}
+
+bool point_from_centre(Task *task, const Family *family, const Value *value, Floats *direction,
+                       double *radius) {
+  if (!array_resize(task, direction, family->padded_dims)) return false;
+  size_t dims = value->length;
+  const float *restrict vector = value->vector.at, *restrict centre = family->model.learned.at;
+  float *restrict out = direction->at;
+  // Halved, so that the difference of two floats cannot overflow.
+  double half = point_scale(&family->settings, value) / 2;
+  if (family->model.learned.count)
+    for (size_t i = 0; i < dims; i++) out[i] = (float)(vector[i] * half - centre[i] * 0.5);
+  else
+    for (size_t i = 0; i < dims; i++) out[i] = (float)(vector[i] * half);
+  memset(out + dims, 0, (family->padded_dims - dims) * sizeof *out);
+  double length = sqrt(kernels()->dot(out, out, dims)), shrink = length > 0 ? 1 / length : 0;
+  for (size_t i = 0; i < dims; i++) out[i] = (float)(out[i] * shrink);
+  *radius = 2 * length;
+  return task_work(task, dims);
+}
+
+bool learn_centre(Task *task, const Sample *sample, Model *model) {
+  if (!sample->count) return true;
+  size_t dims = model->length;
+  double *sums = memory_zeroed(task, dims, sizeof *sums);
+  bool ok = sums && array_resize(task, &model->learned, dims);
+  for (size_t row = 0; ok && row < sample->count; row++) {
+    const float *point = sample->points.at + row * point_stride(dims);
+    for (size_t i = 0; i < dims; i++) sums[i] += point[i];
+    ok = task_work(task, dims / 2);
+  }
+  for (size_t i = 0; ok && i < dims; i++)
+    model->learned.at[i] = (float)(sums[i] / (double)sample->count);
+  memory_free(sums);
+  return ok;
+}
+
+bool sample_neighbours(Task *task, const Sample *sample, size_t dims, bool manhattan,
+                       KeyedList *pairs) {
+  size_t stride = point_stride(dims), step = max_size(sample->count / NEIGHBOUR_PROBES, 1);
+  SumOverVectors *measure = manhattan ? kernels()->l1 : kernels()->squared_l2;
+  for (size_t a = 0; a < sample->count; a += step) {
+    double least = INFINITY;
+    size_t nearest = 0;
+    for (size_t b = 0; b < sample->count; b++) {
+      double gap = measure(sample->points.at + a * stride, sample->points.at + b * stride, dims);
+      if (!task_work(task, 10 + dims / 4)) return false;
+      if (gap == 0 || gap >= least) continue;
+      least = gap;
+      nearest = b;
+    }
+    if (!manhattan) least = sqrt(least);
+    if (isfinite(least) &&
+        !array_push(task, pairs, (Keyed){load_u64(&least), (uint64_t)a << 32 | nearest}))
+      return false;
+  }
+  return sort_keyed(task, pairs->at, pairs->count);
+}
+
+bool matrix_within_limit(Task *task, size_t rows, size_t dims) {
+  return rows * dims <= MAX_MATRIX_CELLS ||
+         task_fail(task, FAULT_TOO_BIG,
+                   "hashes x dims is above the limit of %d for a dense "
+                   "matrix: use fewer hashes",
+                   MAX_MATRIX_CELLS);
+}
+
+bool matrix_project(Task *task, const float *matrix, size_t rows, const float *vector,
+                    size_t stride, float *out) {
+  for (size_t first = 0; first < rows; first += ROWS_A_POLL) {
+    size_t count = min_size(rows - first, ROWS_A_POLL);
+    kernels()->project(matrix + first * stride, count, vector, stride, out + first);
+    if (!task_work(task, count * (4 + stride / 8))) return false;
+  }
+  return true;
+}
+
+bool option_absent(Task *task, const Settings *settings, Option option, const Model *model) {
+  return !settings_has(settings, option) ||
+         task_refuse(task,
+                     "option %s does not apply to hash=%s: width goes with projection, and "
+                     "planes with hyperplane",
+                     option_name(option), option_word(OPTION_HASH, model->hash));
+}

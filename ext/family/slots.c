@@ -1,0 +1,90 @@
+#include "family/slots.h"
+
+#include "base/hash.h"
+#include "kernel/kernel.h"
+
+#include <math.h>
+
+// Two different minima still share their byte once in 256 times.
+#define UNEQUAL_BYTES (255.0 / 256)
+
+void slots_open(Family *family) {
+  family->shown_size = family->slots = family->model.banding.hashes;
+  family->signature_size = round_up(family->slots, 8);
+}
+
+uint64_t slots_band(const uint8_t *slots, size_t rows) {
+  if (rows > 8) return hash_bytes(slots, rows);
+  if (rows >= 4) return load_u32(slots) | (uint64_t)load_u32(slots + rows - 4) << 8 * (rows - 4);
+  return slots[0] | (uint64_t)slots[rows / 2] << 8 * (rows / 2) |
+         (uint64_t)slots[rows - 1] << 8 * (rows - 1);
+}
+
+uint64_t slots_band_value(const Family *family, const uint8_t *signature, uint32_t band) {
+  size_t rows = family->model.banding.rows;
+  return slots_band(signature + band * rows, rows);
+}
+
+bool slots_aim(Task *task, Query *query) {
+  double miss = query->estimating ? -1 : FILTER_SHARE * query->allowed_loss;
+  if (query->table.count && query->table_miss == miss) return true;
+  if (!array_resize(task, &query->table, (size_t)query->family->slots + 1)) return false;
+  for (size_t i = 0; i < query->table.count; i++) query->table.at[i] = -1; // filled when needed
+  query->table_miss = miss;
+  return true;
+}
+
+size_t slots_bound(Query *query, DistanceAtRate *distance_at, const uint8_t *const *rows,
+                   size_t count, double cutoff, Bounded *kept) {
+  const Family *family = query->family;
+  uint32_t differing[BOUND_BATCH], slots = family->slots;
+  kernels()->differing_bytes(query->signature, rows, count, family->signature_size, differing);
+  double *table = query->table.at;
+  size_t found = 0;
+  for (size_t i = 0; i < count; i++) {
+    uint32_t unequal = differing[i] < slots ? differing[i] : slots;
+    if (table[unequal] > cutoff) continue;
+    if (table[unequal] < 0)
+      table[unequal] = distance_at(
+          family, query->estimating ? (double)unequal / slots
+                                    : least_plausible_rate(slots, unequal, query->table_miss));
+    if (table[unequal] <= cutoff) kept[found++] = (Bounded){table[unequal], i};
+  }
+  return found;
+}
+
+bool slots_widen(Task *task, Query *query, double distance, size_t most, Probes *probes,
+                 Coverage *coverage) {
+  (void)most;
+  const Family *family = query->family;
+  if (query->rounds == 0) {
+    *coverage = PROBE_MORE;
+    return query_own_buckets(task, query, probes);
+  }
+  double p = family->kind->collision(family, distance, query->signature);
+  double miss = miss_chance(p, family->model.banding.bands, family->model.banding.rows);
+  *coverage = miss <= BUCKET_SHARE * query->allowed_loss ? COVERED : SCAN_INSTEAD;
+  return true;
+}
+
+double jaccard_collision(const Family *family, double distance, const uint8_t *signature) {
+  (void)family;
+  (void)signature;
+  return 1 - fmin(distance, 1) * UNEQUAL_BYTES;
+}
+
+static double jaccard_distance_at(const Family *family, double rate) {
+  (void)family;
+  return fmin(1, rate / UNEQUAL_BYTES);
+}
+
+size_t jaccard_bound(Query *query, const uint8_t *const *rows, size_t count, double cutoff,
+                     Bounded *kept) {
+  return slots_bound(query, jaccard_distance_at, rows, count, cutoff, kept);
+}
+
+bool jaccard_design(Task *task, const Settings *settings, const Sample *sample, Model *model) {
+  (void)sample;
+  double p = jaccard_collision(NULL, settings_reach(settings), NULL);
+  return banding_choose(task, settings, p, JACCARD_HASHES, &model->banding);
+}

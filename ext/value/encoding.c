@@ -1,0 +1,141 @@
+#include "value/encoding.h"
+
+#include "base/utf8.h"
+
+#include <math.h>
+#include <utf8proc.h>
+
+enum { SCAN_STRIDE = 65536 };
+
+bool append_code_point(Task *task, Bytes *text, int32_t code_point) {
+  if (!array_make_room(task, text, 4)) return false;
+  text->count += (size_t)utf8proc_encode_char(code_point, text->at + text->count);
+  return true;
+}
+
+Span text_core(Span text) {
+  if (text.size >= 3 && memcmp(text.bytes, "\xEF\xBB\xBF", 3) == 0) text = span_from(text, 3);
+  return span_trim(text);
+}
+
+static bool check_utf8(Task *task, Span text, bool *valid) {
+  *valid = false;
+  for (size_t at = 0; at < text.size;) {
+    size_t start = at, stop = min_size(text.size, at + SCAN_STRIDE);
+    uint8_t high_bits = 0;
+    for (size_t i = at; i < stop; i++) high_bits |= text.bytes[i];
+    if (high_bits < 0x80) at = stop;
+    while (at < stop) {
+      int32_t code_point;
+      size_t length = utf8_decode(text.bytes + at, text.size - at, &code_point);
+      if (length == 0) return true;
+      at += length;
+    }
+    if (!task_work(task, at - start)) return false;
+  }
+  *valid = true;
+  return true;
+}
+
+static bool repair_as_windows_1252(Task *task, Span text, Bytes *out) {
+  static const uint16_t from_0x80[32] = {
+      0x20AC, 0x81,   0x201A, 0x192,  0x201E, 0x2026, 0x2020, 0x2021, 0x2C6,  0x2030, 0x160,
+      0x2039, 0x152,  0x8D,   0x17D,  0x8F,   0x90,   0x2018, 0x2019, 0x201C, 0x201D, 0x2022,
+      0x2013, 0x2014, 0x2DC,  0x2122, 0x161,  0x203A, 0x153,  0x9D,   0x17E,  0x178};
+  for (size_t at = 0; at < text.size;) {
+    int32_t code_point;
+    size_t length = utf8_decode(text.bytes + at, text.size - at, &code_point);
+    uint8_t byte = text.bytes[at];
+    if (length == 0) code_point = byte < 0xA0 ? from_0x80[byte % 32] : byte;
+    at += max_size(length, 1);
+    if (!append_code_point(task, out, code_point) || !task_work(task, 5)) return false;
+  }
+  return true;
+}
+
+static int32_t utf16_unit(const uint8_t *at, bool big_endian) {
+  return at[!big_endian] << 8 | at[big_endian];
+}
+
+static bool decode_utf16(Task *task, Span data, Bytes *out) {
+  bool big_endian = data.bytes[0] == 0xFE;
+  if (data.size % 2)
+    return task_refuse(task, "the BLOB has a UTF-16 byte-order mark but an odd number of bytes: "
+                             "it was cut short, or is not text");
+  for (size_t at = 2; at < data.size; at += 2) {
+    int32_t unit = utf16_unit(data.bytes + at, big_endian);
+    int32_t next = at + 2 < data.size ? utf16_unit(data.bytes + at + 2, big_endian) : 0;
+    if (unit == 0)
+      return task_refuse(task, "the BLOB has a UTF-16 byte-order mark but holds NUL characters: "
+                               "convert UTF-32 to UTF-8; for float32 vectors use metric=cosine");
+    if (unit >> 10 == 0x36 && next >> 10 == 0x37) {
+      unit = 0x10000 + ((unit & 0x3FF) << 10 | (next & 0x3FF));
+      at += 2;
+    } else if (unit >> 11 == 0x1B) {
+      unit = 0xFFFD;
+    }
+    if (!append_code_point(task, out, unit) || !task_work(task, 5)) return false;
+  }
+  return true;
+}
+
+static bool has_control_byte(Span data) {
+  for (size_t i = 0; i < data.size; i++)
+    if (data.bytes[i] < ' ' && !ascii_space(data.bytes[i])) return true;
+  return false;
+}
+
+// Floats often hold no NUL byte, but prose never keeps every fourth byte to these few exponents.
+static bool looks_like_floats(Span data) {
+  if (data.size % 4 || data.size < 8) return false;
+  for (size_t at = 0; at < data.size; at += 4) {
+    float magnitude = fabsf(load_float(data.bytes + at));
+    if (!(magnitude > 1e-12f && magnitude < 1e4f)) return false;
+  }
+  return data.size >= 32 || has_control_byte(data);
+}
+
+// The size of the JSONB element at the start of `data`, its header included; 0 if it is none.
+static size_t jsonb_element(Span data, size_t *header) {
+  size_t code = data.bytes[0] >> 4, size = code < 12 ? code : 0;
+  *header = code < 12 ? 1 : 1 + ((size_t)1 << (code - 12));
+  if (code == 15 || (data.bytes[0] & 15) > 12 || *header > data.size) return 0;
+  for (size_t i = 1; i < *header; i++) size = size << 8 | data.bytes[i];
+  return size <= data.size - *header ? *header + size : 0;
+}
+
+static bool looks_like_jsonb(Span data) {
+  size_t header, at;
+  if (!data.size || (data.bytes[0] & 15) < 11 || jsonb_element(data, &at) != data.size)
+    return false;
+  for (size_t size = 1; size && at < data.size; at += size)
+    size = jsonb_element(span_from(data, at), &header);
+  return at == data.size && (data.bytes[0] >= 0x80 || has_control_byte(data));
+}
+
+static bool refuse_binary(Task *task, Span data, bool is_utf8) {
+  if (looks_like_jsonb(data))
+    return task_refuse(task, "the BLOB is JSONB: pass it through json() first");
+  if ((data.size && memchr(data.bytes, 0, data.size)) || (!is_utf8 && looks_like_floats(data)))
+    return task_refuse(task, "the BLOB is binary data, not text: for float32 vectors use "
+                             "metric=cosine, for bits metric=hamming; UTF-16 text needs a "
+                             "byte-order mark");
+  return true;
+}
+
+bool cell_to_text(Task *task, const Cell *cell, Bytes *spare, Span *text) {
+  Span data = *text = cell->data;
+  bool is_blob = cell->type == CELL_BLOB, is_utf8;
+  if (!cell_within_limit(task, cell)) return false;
+  spare->count = 0;
+  if (is_blob && data.size >= 2 && data.bytes[0] >= 0xFE && (data.bytes[0] ^ data.bytes[1]) == 1) {
+    if (!decode_utf16(task, data, spare)) return false;
+  } else {
+    if (!check_utf8(task, data, &is_utf8) || (is_blob && !refuse_binary(task, data, is_utf8)))
+      return false;
+    if (is_utf8) return true;
+    if (!repair_as_windows_1252(task, data, spare)) return false;
+  }
+  *text = bytes_span(spare);
+  return true;
+}

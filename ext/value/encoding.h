@@ -1,0 +1,13 @@
+// From the bytes that users bring to valid UTF-8.
+#ifndef LSH_VALUE_ENCODING_H
+#define LSH_VALUE_ENCODING_H
+
+#include "value/value.h"
+
+// `text` ends up pointing into the cell or into `spare`.
+bool cell_to_text(Task *task, const Cell *cell, Bytes *spare, Span *text);
+bool append_code_point(Task *task, Bytes *text, int32_t code_point);
+// Skips a byte-order mark and the white space at both ends.
+Span text_core(Span text);
+
+#endif

@@ -1,0 +1,31 @@
+// Reads flat JSON: one array or object of scalars. It never nests, so it never recurses.
+#ifndef LSH_VALUE_JSON_H
+#define LSH_VALUE_JSON_H
+
+#include "value/value.h"
+
+typedef enum JsonType { JSON_END, JSON_NULL, JSON_BOOLEAN, JSON_NUMBER, JSON_STRING } JsonType;
+
+typedef struct JsonScalar {
+  JsonType type;
+  Span text; // a string's contents, still escaped; anything else as written
+  bool escaped;
+} JsonScalar;
+
+typedef struct JsonReader {
+  Span text;
+  size_t at, items;
+  uint8_t closer;
+  const char *problem; // why reading stopped at `at`, or NULL
+} JsonReader;
+
+// `opener` is '[' or '{'. The reading functions return false with `problem` set.
+bool json_open(JsonReader *reader, Span text, uint8_t opener);
+// The next item, or JSON_END after the last. `key` is filled for objects.
+bool json_next(JsonReader *reader, JsonScalar *key, JsonScalar *item);
+// Reports `problem` as the task's error.
+void json_report(Task *task, const JsonReader *reader, const char *expected);
+// Replaces the escapes of a string. Its text then points into `spare`.
+bool json_unescape(Task *task, JsonScalar *string, Bytes *spare);
+
+#endif

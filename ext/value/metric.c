@@ -1,0 +1,97 @@
+#include "value/metric.h"
+
+#include "kernel/kernel.h"
+#include "value/bits.h"
+#include "value/set.h"
+#include "value/vector.h"
+
+#include <math.h>
+
+static double complement(double x, size_t length) {
+  (void)length;
+  return 1 - x;
+}
+
+static double share_of_equal_bits(double distance, size_t length) {
+  return ((double)length - distance) / (double)length;
+}
+
+static double count_of_unequal_bits(double similarity, size_t length) {
+  return (1 - similarity) * (double)length;
+}
+
+static double closeness(double distance, size_t length) {
+  (void)length;
+  return 1 / (1 + distance);
+}
+
+static double distance_at_closeness(double similarity, size_t length) {
+  (void)length;
+  return similarity > 0 ? 1 / similarity - 1 : INFINITY;
+}
+
+// Each is one rounded division, so that 7 of 10 meets both `>= 0.7` and `<= 0.3`.
+static Score score_of_share(double shared, double all) {
+  return (Score){(all - shared) / all, shared / all};
+}
+
+static bool measure_jaccard(Task *task, Value *a, Value *b, double reach, Score *score) {
+  Overlap overlap;
+  if (!set_overlap(task, a, b, 1 - reach, &overlap)) return false;
+  *score = score_of_share((double)overlap.shared, (double)(overlap.a + overlap.b - overlap.shared));
+  return true;
+}
+
+static bool measure_weighted(Task *task, Value *a, Value *b, double reach, Score *score) {
+  (void)reach;
+  double shared;
+  if (!weighted_shared(task, a, b, &shared)) return false;
+  *score = score_of_share(shared, fmax(shared, a->total + b->total - shared));
+  return true;
+}
+
+static bool measure_hamming(Task *task, Value *a, Value *b, double reach, Score *score) {
+  (void)reach;
+  const uint8_t *other = b->bytes.at;
+  uint32_t differing;
+  kernels()->differing_bits(a->bytes.at, &other, 1, a->bytes.count, &differing);
+  *score = (Score){differing, share_of_equal_bits(differing, a->length)};
+  return task_work(task, 10 + a->bytes.count / 8);
+}
+
+static bool measure_cosine(Task *task, Value *a, Value *b, double reach, Score *score) {
+  (void)reach;
+  double cosine = kernels()->dot(a->vector.at, b->vector.at, a->length) / sqrt(a->total * b->total);
+  cosine = fmax(-1, fmin(1, cosine));
+  *score = (Score){1 - cosine, cosine};
+  return task_work(task, 20 + a->length / 4);
+}
+
+static bool score_norm(Task *task, double distance, size_t dims, Score *score) {
+  *score = (Score){distance, closeness(distance, dims)};
+  return task_work(task, 20 + dims / 4);
+}
+
+static bool measure_l2(Task *task, Value *a, Value *b, double reach, Score *score) {
+  (void)reach;
+  double square = kernels()->squared_l2(a->vector.at, b->vector.at, a->length);
+  return score_norm(task, sqrt(square), a->length, score);
+}
+
+static bool measure_l1(Task *task, Value *a, Value *b, double reach, Score *score) {
+  (void)reach;
+  return score_norm(task, kernels()->l1(a->vector.at, b->vector.at, a->length), a->length, score);
+}
+
+const Metric *metric_of(const Settings *settings) {
+  static const Metric metrics[] = {
+      [METRIC_JACCARD] = {set_read, measure_jaccard, complement, complement, false},
+      [METRIC_WEIGHTED_JACCARD] = {weighted_read, measure_weighted, complement, complement, false},
+      [METRIC_HAMMING] = {bits_read, measure_hamming, share_of_equal_bits, count_of_unequal_bits,
+                          true},
+      [METRIC_COSINE] = {vector_read, measure_cosine, complement, complement, true},
+      [METRIC_L2] = {vector_read, measure_l2, closeness, distance_at_closeness, true},
+      [METRIC_L1] = {vector_read, measure_l1, closeness, distance_at_closeness, true},
+  };
+  return &metrics[settings->metric];
+}

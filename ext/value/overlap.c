@@ -1,0 +1,115 @@
+// Exact intersections: by hashing for sets that fit the CPU's cache, by sorting for larger ones.
+#include "value/set.h"
+
+#include <math.h>
+
+enum { MOST_HASHED = 1 << 16, SLOTS_PER_ELEMENT = 4, CHECK_EVERY = 32 };
+
+// A slot's mark is the latest round that met its element. The table's own elements also have this
+// bit, which is above any round; others count as absent once their round is over.
+#define OWN 0x80000000u
+
+static inline size_t table_slot(const ElementTable *table, uint64_t element, unsigned shift,
+                                uint32_t round) {
+  size_t slot = (size_t)((element ^ element >> 29) * GOLDEN_RATIO >> shift);
+  while ((table->marks.at[slot] >= round) & (table->elements.at[slot] != element))
+    slot = (slot + 1) & (table->marks.count - 1);
+  return slot;
+}
+
+static bool fill_table(Task *task, Value *set, size_t elements) {
+  ElementTable *table = &set->table;
+  unsigned bits = bits_to_count(elements * SLOTS_PER_ELEMENT);
+  size_t slots = (size_t)1 << bits, had = table->elements.count;
+  if (!array_reserve(task, &table->elements, slots) || !array_resize(task, &table->marks, slots))
+    return false;
+  if (slots > had) memset(table->elements.at + had, 0, (slots - had) * sizeof(uint64_t));
+  table->elements.count = max_size(slots, had);
+  memset(table->marks.at, 0, slots * sizeof(uint32_t));
+  ElementTable local = *table;
+  size_t distinct = 0;
+  for (size_t i = 0, count = set->elements.count; i < count; i++) {
+    uint64_t element = set->elements.at[i];
+    size_t slot = table_slot(&local, element, 64 - bits, 1);
+    distinct += !local.marks.at[slot];
+    local.marks.at[slot] = OWN;
+    local.elements.at[slot] = element;
+  }
+  table->distinct = distinct;
+  table->round = 0;
+  table->filled = true;
+  return task_work(task, 4 * set->elements.count);
+}
+
+static bool overlap_by_hashing(Task *task, Value *a, const Value *b, double least,
+                               Overlap *overlap) {
+  size_t count = b->elements.count, together = a->elements.count + count;
+  if ((!a->table.filled || together * 2 > a->table.marks.count || a->table.round == OWN - 1) &&
+      !fill_table(task, a, together))
+    return false;
+  uint32_t round = ++a->table.round;
+  ElementTable table = a->table;
+  unsigned shift = 64 - bits_to_count(table.marks.count);
+  size_t shared = 0, met = 0;
+  *overlap = (Overlap){table.distinct, count, 0};
+  for (size_t first = 0; first < count; first += CHECK_EVERY) {
+    size_t most_shared = min_size(table.distinct, shared + count - first);
+    if ((double)most_shared < least * (double)(table.distinct + met - shared))
+      return task_work(task, 10 + 3 * first);
+    for (size_t i = first, stop = min_size(count, first + CHECK_EVERY); i < stop; i++) {
+      uint64_t element = b->elements.at[i];
+      size_t slot = table_slot(&table, element, shift, round);
+      uint32_t mark = table.marks.at[slot], is_new = (mark & ~OWN) != round;
+      met += is_new;
+      shared += is_new & mark >> 31;
+      table.marks.at[slot] = (mark & OWN) | round;
+      table.elements.at[slot] = element;
+    }
+  }
+  *overlap = (Overlap){table.distinct, met, shared};
+  return task_work(task, 3 * count);
+}
+
+bool set_sort(Task *task, Value *set) {
+  if (set->sorted) return true;
+  if (!sort_words(task, set->elements.at, set->elements.count)) return false;
+  set->elements.count = unique_words(set->elements.at, set->elements.count);
+  set->sorted = true;
+  return true;
+}
+
+// The first place from `at` on whose element is not less than `element`, found in doubling steps.
+static size_t gallop(const Words *sorted, size_t at, uint64_t element) {
+  size_t step = 1;
+  for (; at + step <= sorted->count && sorted->at[at + step - 1] < element; step *= 2) at += step;
+  for (step /= 2; step; step /= 2)
+    if (at + step <= sorted->count && sorted->at[at + step - 1] < element) at += step;
+  return at;
+}
+
+static bool shared_when_sorted(Task *task, const Value *a, const Value *b, bool weighted,
+                               double *shared) {
+  const Value *small = a->elements.count <= b->elements.count ? a : b, *large = small == a ? b : a;
+  *shared = 0;
+  for (size_t i = 0, at = 0; i < small->elements.count; i++) {
+    at = gallop(&large->elements, at, small->elements.at[i]);
+    if (at < large->elements.count && large->elements.at[at] == small->elements.at[i])
+      *shared += weighted ? fmin(small->weights.at[i], large->weights.at[at]) : 1;
+    if (!task_work(task, 10)) return false;
+  }
+  return true;
+}
+
+bool set_overlap(Task *task, Value *a, Value *b, double least, Overlap *overlap) {
+  if (a->elements.count + b->elements.count <= MOST_HASHED)
+    return overlap_by_hashing(task, a, b, least, overlap);
+  double shared;
+  if (!set_sort(task, a) || !set_sort(task, b) || !shared_when_sorted(task, a, b, false, &shared))
+    return false;
+  *overlap = (Overlap){a->elements.count, b->elements.count, (size_t)shared};
+  return true;
+}
+
+bool weighted_shared(Task *task, const Value *a, const Value *b, double *weight) {
+  return shared_when_sorted(task, a, b, true, weight);
+}

@@ -1,0 +1,220 @@
+#include "value/settings.h"
+
+#include "base/limits.h"
+
+#include <math.h>
+#include <stdio.h>
+
+typedef enum Syntax { WHOLE, SHARE, DISTANCE, POSITIVE, WORD, FOLDS, NAME } Syntax;
+
+enum {
+  FOR_SETS = 1 << METRIC_JACCARD | 1 << METRIC_WEIGHTED_JACCARD,
+  FOR_BITS = 1 << METRIC_HAMMING,
+  FOR_VECTORS = 1 << METRIC_COSINE | 1 << METRIC_L2 | 1 << METRIC_L1,
+  FOR_ALL = FOR_SETS | FOR_BITS | FOR_VECTORS,
+  LIST_SIZE = 300,
+};
+
+typedef struct OptionRule {
+  const char *name;
+  Syntax syntax;
+  unsigned metrics;
+  size_t field;
+  int64_t least, most;
+  const char *words[7];
+} OptionRule;
+
+#define FIELD(name) .field = offsetof(Settings, name)
+
+static const OptionRule option_rules[OPTION_COUNT] = {
+    {"metric", WORD, FOR_ALL, FIELD(metric),
+     .words = {"jaccard", "weighted_jaccard", "hamming", "cosine", "l2", "l1"}},
+    {"threshold", SHARE, FOR_ALL, FIELD(threshold)},
+    {"radius", DISTANCE, FOR_ALL, FIELD(radius)},
+    {"recall", SHARE, FOR_ALL, FIELD(recall)},
+    {"hashes", WHOLE, FOR_ALL, FIELD(hashes), .least = 1, .most = MAX_HASHES},
+    {"bands", WHOLE, FOR_ALL, FIELD(bands), .least = 1, .most = MAX_BANDS},
+    {"rows", WHOLE, FOR_ALL, FIELD(rows), .least = 1, .most = MAX_HASHES},
+    {"seed", WHOLE, FOR_ALL, FIELD(seed), .least = INT64_MIN, .most = INT64_MAX},
+    {"content", NAME, FOR_ALL, .field = 0},
+    {"content_rowid", NAME, FOR_ALL, .field = 0},
+    {"sync", WORD, FOR_ALL, FIELD(sync), .words = {"triggers", "manual"}},
+    {"shingle", WHOLE, FOR_SETS, FIELD(shingle), .least = 1, .most = MAX_SHINGLE},
+    {"unit", WORD, FOR_SETS, FIELD(unit), .words = {"char", "word"}},
+    {"fold", FOLDS, FOR_SETS, FIELD(fold),
+     .words = {"case", "space", "unicode", "accents", "punctuation"}},
+    {"input", WORD, FOR_SETS, FIELD(input), .words = {"auto", "text", "json"}},
+    {"bits", WHOLE, FOR_BITS, FIELD(length), .least = 1, .most = MAX_BITS},
+    {"dims", WHOLE, FOR_VECTORS, FIELD(length), .least = 1, .most = MAX_DIMS},
+    {"hash", WORD, FOR_VECTORS, FIELD(hash),
+     .words = {"auto", "hyperplane", "projection", "spectral"}},
+    {"planes", WORD, FOR_VECTORS, FIELD(planes), .words = {"rotation", "gaussian", "sign"}},
+    {"width", POSITIVE, FOR_VECTORS, FIELD(width)},
+    {"cache", WHOLE, FOR_ALL, FIELD(cache), .least = 0, .most = MAX_CACHE_MB},
+    {"tail", WHOLE, FOR_ALL, FIELD(tail), .least = 1, .most = MAX_TAIL_ROWS},
+};
+
+const char *option_name(Option option) { return option_rules[option].name; }
+const char *option_word(Option option, int64_t choice) {
+  return option_rules[option].words[choice];
+}
+
+bool option_applies(Option option, int64_t metric) {
+  return option_rules[option].metrics >> metric & 1;
+}
+
+static void list_add(char *list, size_t size, const char *separator, const char *item) {
+  size_t used = strlen(list);
+  (void)snprintf(list + used, size - used, "%s%s", used ? separator : "", item);
+}
+
+static const char *list_options(unsigned options, char list[LIST_SIZE]) {
+  list[0] = '\0';
+  for (Option option = 0; option < OPTION_COUNT; option++)
+    if (options >> option & 1) list_add(list, LIST_SIZE, ", ", option_name(option));
+  return list;
+}
+
+void fold_describe(int64_t fold, char text[FOLD_TEXT_SIZE]) {
+  text[0] = '\0';
+  for (int bit = 0; option_word(OPTION_FOLD, bit); bit++)
+    if (fold >> bit & 1) list_add(text, FOLD_TEXT_SIZE, " ", option_word(OPTION_FOLD, bit));
+  if (!text[0]) list_add(text, FOLD_TEXT_SIZE, "", "none");
+}
+
+void settings_start(Settings *settings, MetricId metric) {
+  *settings = (Settings){.metric = metric,
+                         .recall = 0.95,
+                         .seed = 1,
+                         .fold = FOLD_CASE | FOLD_SPACE | FOLD_UNICODE,
+                         .cache = 256,
+                         .tail = 512};
+}
+
+size_t quoted_length(Span text) {
+  if (!text.size || !text.bytes[0] || !strchr("'\"`[", text.bytes[0])) return 0;
+  uint8_t closer = text.bytes[0] == '[' ? ']' : text.bytes[0];
+  for (size_t i = 1; i < text.size; i++) {
+    if (text.bytes[i] != closer) continue;
+    if (closer == ']' || i + 1 == text.size || text.bytes[i + 1] != closer) return i + 1;
+    i++;
+  }
+  return 0;
+}
+
+static bool read_word(Task *task, const OptionRule *rule, Span value, int64_t *choice) {
+  char list[LIST_SIZE] = "";
+  for (*choice = 0; rule->words[*choice]; ++*choice) {
+    if (span_is(value, rule->words[*choice])) return true;
+    list_add(list, sizeof list, ", ", rule->words[*choice]);
+  }
+  return task_refuse(task, "%s cannot be '%.*s': use %s of %s%s", rule->name, EXCERPT(value),
+                     rule->syntax == FOLDS ? "any" : "one", list,
+                     rule->syntax == FOLDS ? "; or none alone" : "");
+}
+
+static bool read_folds(Task *task, const OptionRule *rule, Span value, int64_t *folds) {
+  *folds = 0;
+  if (span_is(value, "none")) return true;
+  Span word = span_next_word(&value, ",");
+  do {
+    int64_t choice;
+    if (!read_word(task, rule, word, &choice)) return false;
+    *folds |= 1 << choice;
+    word = span_next_word(&value, ",");
+  } while (word.size);
+  return true;
+}
+
+static bool read_real(Task *task, const OptionRule *rule, Span value, double *number) {
+  bool valid = span_to_double(value, number) && isfinite(*number) &&
+               (*number > 0 || (*number == 0 && rule->syntax == DISTANCE)) &&
+               (*number <= 1 || rule->syntax != SHARE);
+  const char *range = rule->syntax == SHARE      ? "above 0 and at most 1"
+                      : rule->syntax == DISTANCE ? "of 0 or more"
+                                                 : "above 0";
+  return valid ||
+         task_refuse(task, "%s must be a number %s, not '%.*s'", rule->name, range, EXCERPT(value));
+}
+
+bool settings_set(Task *task, Settings *settings, Option option, Span value) {
+  const OptionRule *rule = &option_rules[option];
+  if (settings_has(settings, option))
+    return task_refuse(task, "option %s is given twice: keep one", rule->name);
+  settings->given |= 1u << option;
+  if (value.size && quoted_length(value) == value.size)
+    value = span_trim((Span){value.bytes + 1, value.size - 2});
+  void *field = (char *)settings + rule->field;
+  int64_t *whole = field;
+  switch (rule->syntax) {
+  case NAME:
+    return true;
+  case WORD:
+    return read_word(task, rule, value, whole);
+  case FOLDS:
+    return read_folds(task, rule, value, whole);
+  case WHOLE:
+    return (span_to_integer(value, whole) && *whole >= rule->least && *whole <= rule->most) ||
+           task_refuse(task, "%s must be a whole number from %lld to %lld, not '%.*s'", rule->name,
+                       (long long)rule->least, (long long)rule->most, EXCERPT(value));
+  default:
+    return read_real(task, rule, value, field);
+  }
+}
+
+bool settings_assign(Task *task, Settings *settings, unsigned allowed, Span assignment,
+                     Option *option, Span *value) {
+  char list[LIST_SIZE];
+  const uint8_t *equals = memchr(assignment.bytes, '=', assignment.size);
+  if (!equals)
+    return task_refuse(task, "'%.*s' is not an option: write name=value, with a name from %s",
+                       EXCERPT(assignment), list_options(allowed, list));
+  size_t name_size = (size_t)(equals - assignment.bytes);
+  Span name = span_trim((Span){assignment.bytes, name_size});
+  *value = span_trim(span_from(assignment, name_size + 1));
+  for (*option = 0; *option < OPTION_COUNT; ++*option) {
+    if (!span_is(name, option_name(*option))) continue;
+    if (allowed >> *option & 1) return settings_set(task, settings, *option, *value);
+    return task_refuse(task, "option %s does not apply here: the options are %s",
+                       option_name(*option), list_options(allowed, list));
+  }
+  return task_refuse(task, "unknown option '%.*s': the options are %s", EXCERPT(name),
+                     list_options(allowed, list));
+}
+
+bool settings_parse(Task *task, Settings *settings, unsigned allowed, Span text) {
+  if (text.size > MAX_OPTIONS_BYTES)
+    return task_fail(task, FAULT_TOO_BIG, "the options are longer than the limit of %d bytes",
+                     MAX_OPTIONS_BYTES);
+  while (text.size) {
+    size_t end = 0;
+    while (end < text.size && text.bytes[end] != ',')
+      end += max_size(quoted_length(span_from(text, end)), 1);
+    Span assignment = span_trim((Span){text.bytes, end}), value;
+    Option option;
+    if (assignment.size && !settings_assign(task, settings, allowed, assignment, &option, &value))
+      return false;
+    text = span_from(text, min_size(end + 1, text.size));
+  }
+  return true;
+}
+
+bool settings_finish(Task *task, Settings *settings) {
+  char list[LIST_SIZE];
+  unsigned applicable = 0;
+  for (Option option = 0; option < OPTION_COUNT; option++)
+    applicable |= (unsigned)option_applies(option, settings->metric) << option;
+  if (settings->given & ~applicable)
+    return task_refuse(task, "option %s does not apply to metric=%s, whose options are %s",
+                       option_name((Option)__builtin_ctz(settings->given & ~applicable)),
+                       option_word(OPTION_METRIC, settings->metric),
+                       list_options(applicable, list));
+  if (settings_has(settings, OPTION_THRESHOLD) && settings_has(settings, OPTION_RADIUS))
+    return task_refuse(task, "threshold and radius are the same bound: give only one");
+  if (!option_applies(OPTION_SHINGLE, settings->metric)) return true;
+  if (settings->radius >= 1)
+    return task_refuse(task, "radius must be below 1 for sets, where it is 1 - threshold");
+  if (!settings->shingle) settings->shingle = settings->unit == UNIT_WORD ? 1 : 5;
+  if (settings->threshold == 0 && !settings_has(settings, OPTION_RADIUS)) settings->threshold = 0.5;
+  return true;
+}

@@ -1,0 +1,85 @@
+// The options that tables and functions share: their names, ranges and defaults.
+#ifndef LSH_VALUE_SETTINGS_H
+#define LSH_VALUE_SETTINGS_H
+
+#include "base/ascii.h"
+#include "base/memory.h"
+
+// These numbers are stored in signatures and tables.
+typedef enum MetricId {
+  METRIC_JACCARD,
+  METRIC_WEIGHTED_JACCARD,
+  METRIC_HAMMING,
+  METRIC_COSINE,
+  METRIC_L2,
+  METRIC_L1,
+} MetricId;
+enum { UNIT_CHAR, UNIT_WORD };
+enum { INPUT_AUTO, INPUT_TEXT, INPUT_JSON };
+enum { HASH_AUTO, HASH_HYPERPLANE, HASH_PROJECTION, HASH_SPECTRAL };
+enum { PLANES_ROTATION, PLANES_GAUSSIAN, PLANES_SIGN };
+enum { SYNC_TRIGGERS, SYNC_MANUAL };
+enum { FOLD_CASE = 1, FOLD_SPACE = 2, FOLD_UNICODE = 4, FOLD_ACCENTS = 8, FOLD_PUNCTUATION = 16 };
+
+typedef enum Option {
+  OPTION_METRIC,
+  OPTION_THRESHOLD,
+  OPTION_RADIUS,
+  OPTION_RECALL,
+  OPTION_HASHES,
+  OPTION_BANDS,
+  OPTION_ROWS,
+  OPTION_SEED,
+  OPTION_CONTENT,
+  OPTION_CONTENT_ROWID,
+  OPTION_SYNC,
+  OPTION_SHINGLE,
+  OPTION_UNIT,
+  OPTION_FOLD,
+  OPTION_INPUT,
+  OPTION_BITS,
+  OPTION_DIMS,
+  OPTION_HASH,
+  OPTION_PLANES,
+  OPTION_WIDTH,
+  OPTION_CACHE,
+  OPTION_TAIL,
+  OPTION_COUNT,
+} Option;
+
+#define OPTION_BIT(name) (1u << OPTION_##name)
+#define ALL_OPTIONS (OPTION_BIT(COUNT) - 1)
+#define TEXT_OPTIONS (OPTION_BIT(SHINGLE) | OPTION_BIT(UNIT) | OPTION_BIT(FOLD) | OPTION_BIT(INPUT))
+
+// A number that is 0 and was not given is for the hash family to choose.
+typedef struct Settings {
+  unsigned given;
+  int64_t metric, hashes, bands, rows, seed, sync, shingle, unit, fold, input, length, hash, planes,
+      cache, tail;
+  double threshold, radius, recall, width;
+} Settings;
+
+static inline bool settings_has(const Settings *settings, Option option) {
+  return settings->given >> option & 1;
+}
+
+void settings_start(Settings *settings, MetricId metric);
+// Reads one `name=value`, if `allowed` has it. Gives back the option and its still quoted value.
+bool settings_assign(Task *task, Settings *settings, unsigned allowed, Span assignment,
+                     Option *option, Span *value);
+bool settings_set(Task *task, Settings *settings, Option option, Span value);
+// Reads assignments separated by commas.
+bool settings_parse(Task *task, Settings *settings, unsigned allowed, Span text);
+// Refuses options that do not go together, and fills in defaults that depend on others.
+bool settings_finish(Task *task, Settings *settings);
+
+bool option_applies(Option option, int64_t metric);
+const char *option_name(Option option);
+const char *option_word(Option option, int64_t choice);
+enum { FOLD_TEXT_SIZE = 48 };
+void fold_describe(int64_t fold, char text[FOLD_TEXT_SIZE]);
+
+// The length of the quoted string that `text` starts with, as SQL quotes: 0 if there is none.
+size_t quoted_length(Span text);
+
+#endif

@@ -1,0 +1,86 @@
+#include "value/signature.h"
+
+#include "base/limits.h"
+
+#include <stdio.h>
+
+enum { SIGNATURE_VERSION = 1 };
+enum { AT_VERSION = 4, AT_FLAGS = 5, AT_FOLD = 6, AT_SHINGLE = 7, AT_HASHES = 8, AT_SEED = 12 };
+enum { FLAG_WEIGHTED = 1, FLAG_EMPTY = 2, FLAG_WORDS = 4, ALL_FLAGS = 7, ALL_FOLDS = 31 };
+
+// The NUL keeps any BLOB of text from being taken for a signature.
+static const uint8_t signature_magic[4] = {0, 'L', 'S', 'H'};
+
+bool cell_is_signature(const Cell *cell) {
+  return cell->type == CELL_BLOB && cell->data.size > AT_VERSION &&
+         memcmp(cell->data.bytes, signature_magic, sizeof signature_magic) == 0;
+}
+
+bool signature_read_header(Task *task, Span signature, Settings *settings, bool *empty) {
+  const uint8_t *header = signature.bytes;
+  if (header[AT_VERSION] > SIGNATURE_VERSION)
+    return task_refuse(task,
+                       "the signature has version %d, and this sqlite-lsh reads version %d: "
+                       "upgrade the extension",
+                       header[AT_VERSION], SIGNATURE_VERSION);
+  size_t hashes = signature.size - SIGNATURE_HEADER_SIZE;
+  if (signature.size <= SIGNATURE_HEADER_SIZE || hashes > MAX_HASHES ||
+      load_u32(header + AT_HASHES) != hashes || header[AT_VERSION] != SIGNATURE_VERSION ||
+      header[AT_FLAGS] > ALL_FLAGS || header[AT_FOLD] > ALL_FOLDS || header[AT_SHINGLE] == 0)
+    return task_refuse(task, "the MinHash signature is damaged or cut short: make it again with "
+                             "minhash_sig()");
+  settings->metric = header[AT_FLAGS] & FLAG_WEIGHTED ? METRIC_WEIGHTED_JACCARD : METRIC_JACCARD;
+  settings->unit = header[AT_FLAGS] & FLAG_WORDS ? UNIT_WORD : UNIT_CHAR;
+  settings->fold = header[AT_FOLD];
+  settings->shingle = header[AT_SHINGLE];
+  settings->hashes = (int64_t)hashes;
+  settings->seed = (int64_t)load_u64(header + AT_SEED);
+  *empty = header[AT_FLAGS] & FLAG_EMPTY;
+  return true;
+}
+
+bool signature_write(Task *task, const Settings *settings, const uint8_t *slots, Bytes *signature) {
+  size_t hashes = (size_t)settings->hashes;
+  if (!bytes_zero(task, signature, SIGNATURE_HEADER_SIZE + hashes)) return false;
+  uint8_t *header = signature->at;
+  memcpy(header, signature_magic, sizeof signature_magic);
+  header[AT_VERSION] = SIGNATURE_VERSION;
+  header[AT_FLAGS] = (settings->metric == METRIC_WEIGHTED_JACCARD ? FLAG_WEIGHTED : 0) |
+                     (slots ? 0 : FLAG_EMPTY) | (settings->unit == UNIT_WORD ? FLAG_WORDS : 0);
+  header[AT_FOLD] = (uint8_t)settings->fold;
+  header[AT_SHINGLE] = (uint8_t)settings->shingle;
+  store_u32(header + AT_HASHES, (uint32_t)hashes);
+  store_u64(header + AT_SEED, (uint64_t)settings->seed);
+  if (slots) memcpy(header + SIGNATURE_HEADER_SIZE, slots, hashes);
+  return true;
+}
+
+static void describe_setting(Option option, int64_t setting, char text[FOLD_TEXT_SIZE]) {
+  if (option == OPTION_FOLD)
+    fold_describe(setting, text);
+  else if (option == OPTION_METRIC || option == OPTION_UNIT)
+    (void)snprintf(text, FOLD_TEXT_SIZE, "%s", option_word(option, setting));
+  else
+    (void)snprintf(text, FOLD_TEXT_SIZE, "%lld", (long long)setting);
+}
+
+bool signatures_comparable(Task *task, const Settings *a, const Settings *b, unsigned options) {
+  const struct {
+    Option option;
+    int64_t a, b;
+  } recorded[] = {{OPTION_METRIC, a->metric, b->metric},    {OPTION_UNIT, a->unit, b->unit},
+                  {OPTION_SHINGLE, a->shingle, b->shingle}, {OPTION_FOLD, a->fold, b->fold},
+                  {OPTION_HASHES, a->hashes, b->hashes},    {OPTION_SEED, a->seed, b->seed}};
+  for (size_t i = 0; i < COUNT_OF(recorded); i++) {
+    Option option = recorded[i].option;
+    if (recorded[i].a == recorded[i].b || !(options >> option & 1)) continue;
+    char first[FOLD_TEXT_SIZE], second[FOLD_TEXT_SIZE];
+    describe_setting(option, recorded[i].a, first);
+    describe_setting(option, recorded[i].b, second);
+    return task_refuse(task,
+                       "the signature was made with %s=%s, but is compared under %s=%s: make "
+                       "both with the same options",
+                       option_name(option), first, option_name(option), second);
+  }
+  return true;
+}

@@ -1,0 +1,69 @@
+// A Cell is what SQL hands over; a Value is what a metric makes of it.
+#ifndef LSH_VALUE_VALUE_H
+#define LSH_VALUE_VALUE_H
+
+#include "base/sort.h"
+#include "value/settings.h"
+
+typedef enum CellType { CELL_NULL, CELL_INTEGER, CELL_REAL, CELL_TEXT, CELL_BLOB } CellType;
+
+// Numbers come as their text.
+typedef struct Cell {
+  CellType type;
+  Span data;
+} Cell;
+
+typedef struct Score {
+  double distance, similarity;
+} Score;
+
+typedef enum ValueKind {
+  VALUE_EMPTY, // matches nothing
+  VALUE_PRESENT,
+  VALUE_SIGNATURE, // a MinHash signature in place of the set
+} ValueKind;
+
+// A set's elements, hashed for comparison with many others.
+typedef struct ElementTable {
+  Words elements;
+  Numbers marks;
+  size_t distinct;
+  uint32_t round;
+  bool filled;
+} ElementTable;
+
+// A zeroed Value is ready to read into, and keeps its memory from one read to the next.
+typedef struct Value {
+  ValueKind kind;
+  size_t length;   // of bits and vectors
+  double total;    // a weighted set's weight; a vector's squared length, under cosine
+  Words elements;  // of sets, with repeats until `sorted`
+  bool sorted;     // and free of repeats
+  Doubles weights; // one an element
+  Bytes bytes;     // bits, zero-padded to whole words; or a MinHash signature
+  Floats vector;
+  Bytes *listing; // if set, receives each element's text, after its length as a u32
+  ElementTable table;
+  Bytes decoded, joined, folded;
+  Numbers starts;
+  KeyedList entries;
+} Value;
+
+void value_free(Value *value);
+// Frees the memory of a value that was unusually large.
+void value_trim(Value *value);
+
+bool cell_within_limit(Task *task, const Cell *cell);
+
+// Copies of cells, which outlive the statement that they came from.
+typedef struct CellStore {
+  Bytes bytes;
+  Words ends; // of each cell in `bytes`, shifted left over its type
+} CellStore;
+
+bool cells_keep(Task *task, CellStore *store, const Cell *cells, size_t count);
+void cells_get(const CellStore *store, size_t first, Cell *cells, size_t count);
+void cells_clear(CellStore *store);
+void cells_free(CellStore *store);
+
+#endif
