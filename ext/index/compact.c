@@ -1,0 +1,192 @@
+#include "index/compact.h"
+
+#include "index/postings.h"
+#include "index/writer.h"
+
+enum {
+  BATCH_BYTES = 16 << 20,
+  // Small runs merge early, to keep searches quick. Large ones wait, to keep builds quick.
+  SMALL_FAN_IN = 4,
+  LARGE_FAN_IN = 16,
+  LARGE_RUN_BITS = 16,
+  MOST_MERGED = 32,
+};
+
+size_t index_batch_rows(const Index *index) {
+  size_t tail = (size_t)index->family->settings.tail;
+  size_t fitting = BATCH_BYTES / (index->family->signature_size + sizeof(int64_t));
+  // A small `tail` shrinks the batch too, which lets tests reach every path with few rows.
+  return min_size(tail < 1024 ? 4 * tail * tail : fitting, min_size(fitting, MOST_RUN_ROWS / 2));
+}
+
+typedef struct TailRows {
+  const Index *index;
+  KeyedList order; // rowid, place
+  size_t next;
+} TailRows;
+
+static const uint8_t *tail_row_signature(const TailRows *rows, size_t i) {
+  return rows->index->tail.signatures.at +
+         rows->order.at[i].payload * rows->index->family->signature_size;
+}
+
+static bool next_tail_row(Task *task, void *context, int64_t *rowid, const uint8_t **signature) {
+  TailRows *rows = context;
+  *rowid = key_rowid(rows->order.at[rows->next].key);
+  *signature = tail_row_signature(rows, rows->next++);
+  return task_work(task, 20);
+}
+
+static bool tail_band_keys(Task *task, void *context, uint32_t band, uint32_t *keys) {
+  const TailRows *rows = context;
+  const Family *family = rows->index->family;
+  for (size_t i = 0; i < rows->order.count; i++) {
+    keys[i] = family_key(family, tail_row_signature(rows, i), band);
+    if (i % 1024 == 1023 && !task_work(task, 10000)) return false;
+  }
+  return true;
+}
+
+static bool seal_rows(Task *task, Index *index, RowState state, Run **run) {
+  const Tail *tail = &index->tail;
+  TailRows rows = {.index = index};
+  bool ok = true;
+  for (size_t i = 0; ok && i < tail->rowids.count; i++)
+    if (tail->states.at[i] == state)
+      ok = array_push(task, &rows.order, (Keyed){rowid_key(tail->rowids.at[i]), i});
+  RunSource source = {(uint32_t)rows.order.count, state == ROW_BLANK, next_tail_row, tail_band_keys,
+                      &rows};
+  ok = ok && sort_keyed(task, rows.order.at, rows.order.count);
+  if (ok && source.count) {
+    *run = run_write(task, index, &source);
+    ok = *run != NULL;
+  }
+  array_free(&rows.order);
+  return ok;
+}
+
+bool index_seal(Task *task, Index *index) {
+  Run *sealed[2] = {NULL, NULL};
+  bool ok = array_make_room(task, &index->runs, 2) &&
+            seal_rows(task, index, ROW_SIGNED, &sealed[0]) &&
+            seal_rows(task, index, ROW_BLANK, &sealed[1]);
+  for (size_t i = 0; i < 2; i++) {
+    if (ok && sealed[i]) index->runs.at[index->runs.count++] = sealed[i];
+    if (!ok) run_release(sealed[i]);
+  }
+  if (ok) tail_clear(&index->tail);
+  return ok;
+}
+
+typedef struct Merge {
+  RunReader readers[MOST_MERGED];
+  size_t count;
+  uint32_t rows;
+  RunReader *current;
+  Bytes origins; // for each row written, which reader it came from
+} Merge;
+
+static bool next_merged_row(Task *task, void *context, int64_t *rowid, const uint8_t **signature) {
+  Merge *merge = context;
+  if (merge->current && !run_reader_step(task, merge->current)) return false;
+  RunReader *lowest = NULL;
+  for (RunReader *reader = merge->readers; reader < merge->readers + merge->count; reader++)
+    if (reader->ordinal < reader->run->count && (!lowest || reader->rowid < lowest->rowid))
+      lowest = reader;
+  if (!lowest) return task_corrupt(task, "a run has fewer rows than it should");
+  merge->current = lowest;
+  *rowid = lowest->rowid;
+  *signature = lowest->signature;
+  return array_push(task, &merge->origins, (uint8_t)(lowest - merge->readers));
+}
+
+static bool merged_band_keys(Task *task, void *context, uint32_t band, uint32_t *keys) {
+  const Merge *merge = context;
+  Numbers live = {0};
+  size_t next[MOST_MERGED] = {0};
+  bool ok = true;
+  for (size_t i = 0; ok && i < merge->count; i++) {
+    Run *run = merge->readers[i].run;
+    size_t start = next[i] = live.count;
+    ok = array_make_room(task, &live, run->count) &&
+         postings_decode(task, run, band, live.at + start);
+    for (uint32_t ordinal = 0; ok && ordinal < run->count; ordinal++) {
+      live.at[live.count] = live.at[start + ordinal];
+      live.count += !run_is_dead(run, ordinal);
+    }
+  }
+  for (size_t i = 0; ok && live.at && i < merge->rows; i++)
+    keys[i] = live.at[next[merge->origins.at[i]]++];
+  array_free(&live);
+  return ok;
+}
+
+static bool merge_holds(const Merge *merge, const Run *run) {
+  for (size_t i = 0; i < merge->count; i++)
+    if (merge->readers[i].run == run) return true;
+  return false;
+}
+
+static void replace_runs(Index *index, const Merge *merge, Run *merged) {
+  size_t kept = 0;
+  for (size_t i = 0; i < index->runs.count; i++)
+    if (!merge_holds(merge, index->runs.at[i])) index->runs.at[kept++] = index->runs.at[i];
+  if (merged) index->runs.at[kept++] = merged;
+  index->runs.count = kept;
+  for (size_t i = 0; i < merge->count; i++) {
+    merge->readers[i].run->retired = true;
+    run_release(merge->readers[i].run);
+  }
+}
+
+static bool run_merge(Task *task, Index *index, Merge *merge) {
+  RunSource source = {merge->rows, merge->readers[0].run->blank, next_merged_row, merged_band_keys,
+                      merge};
+  bool ok = true;
+  for (size_t i = 0; ok && merge->rows && i < merge->count; i++)
+    ok = run_reader_step(task, &merge->readers[i]);
+  Run *merged = ok && merge->rows ? run_write(task, index, &source) : NULL;
+  ok = merged || (ok && !merge->rows);
+  for (size_t i = 0; i < merge->count; i++) run_reader_free(&merge->readers[i]);
+  array_free(&merge->origins);
+  if (ok) replace_runs(index, merge, merged);
+  return ok;
+}
+
+// Runs merge with those of their tier: one a factor of four in size, and one for all large runs.
+static unsigned run_tier(const Run *run) {
+  return (unsigned)min_size(bits_to_count(run_live(run) + 1), LARGE_RUN_BITS + 1) / 2 +
+         (run_live(run) >> LARGE_RUN_BITS ? 1 : 0);
+}
+
+static void merge_take(Merge *merge, Run *run) {
+  if (merge->count == MOST_MERGED || merge->rows + run_live(run) > MOST_RUN_ROWS) return;
+  merge->readers[merge->count++].run = run;
+  merge->rows += run_live(run);
+}
+
+// Gathers the merge that the run at `first` should lead, and says whether it is due.
+static bool plan_merge(const Index *index, size_t first, bool fully, Merge *merge) {
+  Run *lead = index->runs.at[first];
+  *merge = (Merge){0};
+  merge_take(merge, lead);
+  if (!fully && lead->dead_count > lead->count / 3) return true;
+  for (size_t i = first + 1; i < index->runs.count; i++) {
+    Run *run = index->runs.at[i];
+    if (run->blank == lead->blank && (fully || run_tier(run) == run_tier(lead)))
+      merge_take(merge, run);
+  }
+  if (fully) return merge->count > 1 || lead->dead_count;
+  return merge->count >= (run_live(lead) >> LARGE_RUN_BITS ? LARGE_FAN_IN : SMALL_FAN_IN);
+}
+
+bool index_merge(Task *task, Index *index, bool fully) {
+  for (size_t first = 0; first < index->runs.count;) {
+    Merge merge;
+    if (!task_work(task, 500 + 10 * index->runs.count)) return false;
+    if (!plan_merge(index, first++, fully, &merge)) continue;
+    if (!run_merge(task, index, &merge)) return false;
+    first = 0;
+  }
+  return true;
+}

@@ -1,0 +1,13 @@
+// Turns the tail into runs, and small or worn runs into larger ones.
+#ifndef LSH_INDEX_COMPACT_H
+#define LSH_INDEX_COMPACT_H
+
+#include "index/index.h"
+
+// The most rows that the tail holds while a statement is still writing.
+size_t index_batch_rows(const Index *index);
+bool index_seal(Task *task, Index *index);
+// Merges what is due or, if `fully`, all that can be. The tail must be empty.
+bool index_merge(Task *task, Index *index, bool fully);
+
+#endif

@@ -1,0 +1,65 @@
+// A table's rows as runs plus a tail. The Index is a view in memory: the store decides when it is
+// saved and when it is stale. Each change either happens whole or fails with nothing changed.
+#ifndef LSH_INDEX_INDEX_H
+#define LSH_INDEX_INDEX_H
+
+#include "base/random.h"
+#include "index/run.h"
+#include "index/tail.h"
+
+typedef ARRAY(Run *) Runs;
+
+typedef struct Index {
+  Family *family;
+  Pager *pager;
+  Runs runs;
+  Tail tail;
+  uint32_t next_run;
+  uint64_t signed_rows, blank_rows;
+  uint64_t version;        // rises with every change
+  uint64_t family_version; // rises when `family` is replaced
+  size_t cache_limit;
+  size_t pins; // open joins, for which runs must stay as they are
+  Random eviction;
+} Index;
+
+// Where a live row is.
+typedef struct Place {
+  bool found;
+  Run *run; // NULL in the tail
+  uint32_t ordinal;
+} Place;
+
+static inline uint64_t index_rows(const Index *index) {
+  return index->signed_rows + index->blank_rows;
+}
+
+// Retires every run and empties the tail. The family stays.
+void index_clear(Index *index);
+void index_free(Index *index);
+void index_set_family(Index *index, Family *family);
+void runs_retire(Runs *runs);
+
+bool index_find(Task *task, Index *index, int64_t rowid, Place *place);
+// Sets NULL for a row that is blank or absent. The bytes are good until the next change or trim.
+bool index_signature(Task *task, Index *index, int64_t rowid, const uint8_t **signature);
+bool place_signature(Task *task, Index *index, const Place *place, const uint8_t **signature);
+// The first `most` rowids from `first` to `last`, in order.
+bool index_rowids(Task *task, Index *index, int64_t first, int64_t last, size_t most,
+                  Rowids *rowids);
+// At least the highest rowid, and at least 0.
+int64_t index_rowid_ceiling(const Index *index);
+
+// Reserves memory, after which `index_kill` and `index_add` cannot fail.
+bool index_make_room(Task *task, Index *index, const Place *to_kill, int64_t to_add);
+void index_kill(Index *index, const Place *place);
+// The rowid must not be live. `signature` is NULL for a blank row.
+void index_add(Index *index, int64_t rowid, const uint8_t *signature);
+
+// Evicts pages down to the cache limit. Call it where no page pointer is held.
+void index_evict(Index *index);
+static inline void index_trim(Index *index) {
+  if (index->pager->cached_bytes > index->cache_limit) index_evict(index);
+}
+
+#endif

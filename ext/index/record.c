@@ -1,0 +1,188 @@
+#include "index/record.h"
+
+enum { CHANGE_ADD = 1, CHANGE_ADD_BLANK = 2, CHANGE_KILL = 3, CHANGE_BYTES = 9 };
+
+#define PUT(task, record, field) bytes_append(task, record, &(field), sizeof(field))
+#define GET(record, field) take_bytes(record, &(field), sizeof(field))
+
+static bool take_bytes(Span *record, void *out, size_t size) {
+  if (size > record->size) return false;
+  if (size) memcpy(out, record->bytes, size);
+  *record = span_from(*record, size);
+  return true;
+}
+
+static bool write_model(Task *task, const Model *model, Bytes *record) {
+  uint32_t learned = (uint32_t)model->learned.count;
+  return PUT(task, record, model->banding) && PUT(task, record, model->length) &&
+         PUT(task, record, model->hash) && PUT(task, record, model->planes) &&
+         PUT(task, record, model->width) && PUT(task, record, model->trained_rows) &&
+         PUT(task, record, learned) &&
+         bytes_append(task, record, model->learned.at, learned * sizeof(float));
+}
+
+static bool write_run_entry(Task *task, const Run *run, Bytes *record) {
+  uint8_t blank = run->blank;
+  return PUT(task, record, run->id) && PUT(task, record, run->count) &&
+         PUT(task, record, run->dead_count) && PUT(task, record, blank) &&
+         PUT(task, record, run->first) && PUT(task, record, run->last) &&
+         PUT(task, record, run->checksum) &&
+         bytes_append(task, record, run->dead, run->dead_count ? divide_up(run->count, 8) : 0);
+}
+
+bool manifest_write(Task *task, const Index *index, Bytes *record) {
+  bool ok = write_model(task, &index->family->model, record) && PUT(task, record, index->next_run);
+  for (size_t i = 0; ok && i < index->runs.count; i++)
+    ok = write_run_entry(task, index->runs.at[i], record);
+  return ok;
+}
+
+static bool refuse_manifest(Task *task) { return task_corrupt(task, "the manifest is not valid"); }
+
+static bool read_model(Task *task, Index *index, const Settings *settings, Span *record) {
+  Model model = {0};
+  uint32_t learned;
+  if (!GET(record, model.banding) || !GET(record, model.length) || !GET(record, model.hash) ||
+      !GET(record, model.planes) || !GET(record, model.width) || !GET(record, model.trained_rows) ||
+      !GET(record, learned) || learned > record->size / sizeof(float))
+    return refuse_manifest(task);
+  if (learned && !array_resize(task, &model.learned, (size_t)learned)) return false;
+  take_bytes(record, model.learned.at, learned * sizeof(float));
+  if (index->family && models_equal(&model, &index->family->model)) {
+    index->family->model.trained_rows = model.trained_rows;
+    array_free(&model.learned);
+    return true;
+  }
+  Family *family = family_open(task, settings, &model);
+  if (!family) {
+    if (task_blames_input(task)) task->code = FAULT_CORRUPT;
+    return false;
+  }
+  index_clear(index);
+  index_set_family(index, family);
+  return true;
+}
+
+static Run *reuse_run(Runs *old, size_t *next, const Run *stored) {
+  while (*next < old->count && old->at[*next]->id < stored->id) ++*next;
+  Run *run = *next < old->count ? old->at[*next] : NULL;
+  if (!run || run->id != stored->id || run->checksum != stored->checksum ||
+      run->count != stored->count || run->blank != stored->blank || run->first != stored->first ||
+      run->last != stored->last)
+    return NULL;
+  old->at[(*next)++] = NULL;
+  memory_free(run->dead);
+  run->dead = NULL;
+  run->dead_count = 0;
+  return run;
+}
+
+static bool read_dead_rows(Task *task, Run *run, uint32_t dead_count, Span *record) {
+  size_t size = divide_up(run->count, 8);
+  if (!dead_count) return true;
+  if (size > record->size) return refuse_manifest(task);
+  if (!run_allow_kills(task, run)) return false;
+  take_bytes(record, run->dead, size);
+  run->dead[size - 1] &= (uint8_t)(0xFF << (8 * size - run->count));
+  for (size_t i = 0; i < size; i++) run->dead_count += (uint32_t)__builtin_popcount(run->dead[i]);
+  return run->dead_count == dead_count || refuse_manifest(task);
+}
+
+static bool read_runs(Task *task, Index *index, Runs *old, Span record) {
+  uint64_t stored_rows = 0;
+  size_t next_old = 0;
+  for (uint32_t previous = 0; record.size;) {
+    Run stored = {0};
+    uint8_t blank;
+    if (!GET(&record, stored.id) || !GET(&record, stored.count) ||
+        !GET(&record, stored.dead_count) || !GET(&record, blank) || !GET(&record, stored.first) ||
+        !GET(&record, stored.last) || !GET(&record, stored.checksum) || stored.id <= previous ||
+        stored.id >= index->next_run || stored.count == 0 || stored.count > MOST_RUN_ROWS ||
+        stored.last < stored.first || blank > 1 || (!blank && !index->family->signature_size) ||
+        stored_rows > UINT32_MAX)
+      return refuse_manifest(task);
+    stored.blank = blank;
+    previous = stored.id;
+    if (!array_make_room(task, &index->runs, 1)) return false;
+    Run *run = reuse_run(old, &next_old, &stored);
+    if (!run) run = run_open(task, &stored, index->family, index->pager);
+    if (!run) return false;
+    index->runs.at[index->runs.count++] = run;
+    if (!read_dead_rows(task, run, stored.dead_count, &record)) return false;
+    *(run->blank ? &index->blank_rows : &index->signed_rows) += run_live(run);
+    stored_rows += run_live(run);
+  }
+  return true;
+}
+
+bool manifest_read(Task *task, Index *index, const Settings *settings, Span record) {
+  if (!read_model(task, index, settings, &record)) return false;
+  if (!GET(&record, index->next_run) || index->next_run == 0) return refuse_manifest(task);
+  Runs old = index->runs;
+  index->runs = (Runs){0};
+  index_clear(index);
+  bool ok = read_runs(task, index, &old, record);
+  runs_retire(&old);
+  return ok;
+}
+
+bool changes_make_room(Task *task, const Index *index, Bytes *changes) {
+  return array_make_room(task, changes, (size_t)3 * CHANGE_BYTES + index->family->signature_size);
+}
+
+static void note_change(Bytes *changes, uint8_t kind, uint64_t subject) {
+  changes->at[changes->count] = kind;
+  store_u64(changes->at + changes->count + 1, subject);
+  changes->count += CHANGE_BYTES;
+}
+
+// A kill names a place and not a rowid, so that replaying it reads no page.
+void changes_note_kill(Bytes *changes, const Place *place) {
+  note_change(changes, CHANGE_KILL,
+              (uint64_t)(place->run ? place->run->id : 0) << 32 | place->ordinal);
+}
+
+void changes_note_add(Bytes *changes, int64_t rowid, const uint8_t *signature, size_t size) {
+  note_change(changes, signature ? CHANGE_ADD : CHANGE_ADD_BLANK, (uint64_t)rowid);
+  if (!signature) return;
+  memcpy(changes->at + changes->count, signature, size);
+  changes->count += size;
+}
+
+static Place place_to_kill(const Index *index, uint64_t subject) {
+  Place place = {.ordinal = (uint32_t)subject};
+  const Bytes *states = &index->tail.states;
+  if (subject >> 32 == 0)
+    place.found = place.ordinal < states->count && states->at[place.ordinal] != ROW_DEAD;
+  for (size_t i = 0; i < index->runs.count; i++) {
+    Run *run = index->runs.at[i];
+    if (run->id == subject >> 32 && place.ordinal < run->count && !run_is_dead(run, place.ordinal))
+      place = (Place){true, run, place.ordinal};
+  }
+  return place;
+}
+
+bool changes_replay(Task *task, Index *index, Span record, size_t *count) {
+  for (size_t size = index->family->signature_size; record.size; ++*count) {
+    uint8_t kind = 0;
+    uint64_t subject = 0;
+    bool valid = GET(&record, kind) && GET(&record, subject);
+    Place place = kind == CHANGE_KILL ? place_to_kill(index, subject) : (Place){0};
+    uint32_t twin;
+    if (kind == CHANGE_KILL)
+      valid = valid && place.found;
+    else
+      valid = valid && !tail_find(&index->tail, (int64_t)subject, &twin) &&
+              (kind == CHANGE_ADD_BLANK || (kind == CHANGE_ADD && size && size <= record.size));
+    if (!valid || *count >= MOST_RUN_ROWS)
+      return task_corrupt(task, "a logged change is not valid");
+    if (!index_make_room(task, index, &place, (int64_t)subject) || !task_work(task, 50))
+      return false;
+    if (kind == CHANGE_KILL)
+      index_kill(index, &place);
+    else
+      index_add(index, (int64_t)subject, kind == CHANGE_ADD ? record.bytes : NULL);
+    if (kind == CHANGE_ADD) record = span_from(record, size);
+  }
+  return true;
+}

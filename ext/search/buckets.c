@@ -1,0 +1,69 @@
+#include "search/buckets.h"
+
+enum { GROUP_STRIDE = 8192 };
+
+// Most rows are alone in their bucket. Two bits for each of some 16 cells a row, "met" and "met
+// again", drop nearly all of them before the sort.
+static bool keep_likely_members(Task *task, Buckets *buckets, const uint32_t *keys, uint32_t count,
+                                const uint8_t *left_out) {
+  unsigned bits = (unsigned)min_size(bits_to_count(count) + 4, 30), shift = 32 - bits;
+  if (!bytes_zero(task, &buckets->tallies, ((size_t)1 << bits) / 4)) return false;
+  uint8_t *restrict tallies = buckets->tallies.at;
+  for (uint32_t row = 0; row < count; row++) {
+    uint32_t cell = keys[row] * 0x9E3779B1u >> shift;
+    uint8_t met = (uint8_t)(!bit_at(left_out, row) << cell % 4 * 2);
+    tallies[cell / 4] |= (uint8_t)(met | (tallies[cell / 4] & met) << 1);
+    if (row % GROUP_STRIDE == 0 && row && !task_work(task, (size_t)4 * GROUP_STRIDE)) return false;
+  }
+  Words *members = &buckets->members;
+  members->count = 0;
+  for (size_t first = 0; first < count; first += GROUP_STRIDE) {
+    if (!array_make_room(task, members, GROUP_STRIDE)) return false;
+    uint64_t *restrict out = members->at + members->count;
+    size_t stop = min_size(count, first + GROUP_STRIDE);
+    for (size_t row = first; row < stop; row++) {
+      uint32_t cell = keys[row] * 0x9E3779B1u >> shift;
+      *out = (uint64_t)keys[row] << 32 | row;
+      out += tallies[cell / 4] >> (cell % 4 * 2 + 1) & !bit_at(left_out, row);
+    }
+    members->count = (size_t)(out - members->at);
+    if (!task_work(task, 4 * (stop - first))) return false;
+  }
+  return true;
+}
+
+static size_t bucket_end(const Words *members, size_t start) {
+  size_t end = start + 1;
+  while (end < members->count && members->at[end] >> 32 == members->at[start] >> 32) end++;
+  return end;
+}
+
+bool buckets_group(Task *task, Buckets *buckets, const uint32_t *keys, uint32_t count,
+                   const uint8_t *left_out) {
+  const Words *members = &buckets->members;
+  buckets->order.count = 0;
+  if (!keep_likely_members(task, buckets, keys, count, left_out) ||
+      !sort_upper_halves(task, members->at, members->count))
+    return false;
+  for (size_t start = 0, end; start < members->count; start = end) {
+    end = bucket_end(members, start);
+    if (end - start > 1 && !array_push(task, &buckets->order, members->at[start] << 32 | start))
+      return false;
+    if (!task_work(task, 5)) return false;
+  }
+  return sort_upper_halves(task, buckets->order.at, buckets->order.count);
+}
+
+bool buckets_rows(Task *task, const Buckets *buckets, size_t number, Numbers *rows) {
+  size_t start = (uint32_t)buckets->order.at[number];
+  size_t count = bucket_end(&buckets->members, start) - start;
+  if (!array_resize(task, rows, count)) return false;
+  for (size_t i = 0; i < count; i++) rows->at[i] = (uint32_t)buckets->members.at[start + i];
+  return true;
+}
+
+void buckets_free(Buckets *buckets) {
+  array_free(&buckets->members);
+  array_free(&buckets->order);
+  array_free(&buckets->tallies);
+}

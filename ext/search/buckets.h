@@ -1,0 +1,19 @@
+// Groups rows by key, keeping only the buckets that hold more than one.
+#ifndef LSH_SEARCH_BUCKETS_H
+#define LSH_SEARCH_BUCKETS_H
+
+#include "base/sort.h"
+
+typedef struct Buckets {
+  Words members; // key << 32 | row, with a bucket's rows together and ascending
+  // first row << 32 | place in `members`. Taken in this order, buckets read nearby pages in turn.
+  Words order;
+  Bytes tallies;
+} Buckets;
+
+bool buckets_group(Task *task, Buckets *buckets, const uint32_t *keys, uint32_t count,
+                   const uint8_t *left_out);
+bool buckets_rows(Task *task, const Buckets *buckets, size_t number, Numbers *rows);
+void buckets_free(Buckets *buckets);
+
+#endif

@@ -1,0 +1,15 @@
+// Groups the rows that have a match.
+#ifndef LSH_SEARCH_CLUSTERS_H
+#define LSH_SEARCH_CLUSTERS_H
+
+#include "search/join.h"
+
+typedef enum Linkage { LINKAGE_CONNECTED, LINKAGE_LEADER } Linkage;
+
+// Lists the members by cluster and then rowid. A key is the `rowid_key` of the cluster's lowest
+// rowid, and a payload that of the member's.
+bool clusters_find(Task *task, const JoinRequest *request, Linkage linkage, KeyedList *members);
+// Where the cluster that starts at `start` ends.
+size_t cluster_end(const KeyedList *members, size_t start);
+
+#endif

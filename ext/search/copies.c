@@ -1,0 +1,72 @@
+// Identical values have identical signatures, so they all meet in a bucket of the first pass.
+#include "base/hash.h"
+#include "search/join.h"
+
+static bool hash_row_value(Task *task, const Join *join, uint32_t row, uint64_t *hash) {
+  const Source *source = &join->verifier.source;
+  const Cell *cells;
+  int64_t rowid;
+  bool ok = roster_rowid(task, &join->roster, row, &rowid) &&
+            source->fetch(task, source->host, rowid, &cells);
+  if (ok && !cells) *hash = mix64(row); // an absent row is nobody's copy
+  for (size_t i = 0; ok && cells && i < source->columns; i++) {
+    *hash = hash_seeded(cells[i].data.bytes, cells[i].data.size, *hash + cells[i].type);
+    ok = task_work(task, cells[i].data.size / 8);
+  }
+  source->release(source->host);
+  return ok;
+}
+
+static size_t same_key_end(const Keyed *items, size_t start, size_t count) {
+  size_t end = start + 1;
+  while (end < count && items[end].key == items[start].key) end++;
+  return end;
+}
+
+static bool link_copies(Task *task, Join *join, const Keyed *copies, size_t count) {
+  const uint32_t *rows = join->walk.rows.at;
+  for (size_t i = 1; i < count; i++) {
+    uint32_t row = rows[copies[i].payload];
+    join->next_copy.at[rows[copies[i - 1].payload]] = row + 1;
+    bit_set(join->roster.left_out.at, row);
+  }
+  uint32_t first = rows[copies[0].payload];
+  Link link = {first, first, family_score_at(join->roster.index->family, 0)};
+  return !bounds_admit(&join->verifier.bounds, link.score) || array_push(task, &join->links, link);
+}
+
+static bool link_equal_values(Task *task, Join *join, Keyed *likes, size_t count) {
+  for (size_t i = 0; join->verifies && i < count; i++)
+    if (!hash_row_value(task, join, join->walk.rows.at[likes[i].payload], &likes[i].key))
+      return false;
+  if (!sort_keyed(task, likes, count)) return false;
+  for (size_t start = 0, end; start < count; start = end) {
+    end = same_key_end(likes, start, count);
+    if (end - start > 1 && !link_copies(task, join, likes + start, end - start)) return false;
+  }
+  return true;
+}
+
+bool join_collapse_copies(Task *task, Join *join) {
+  BucketWalk *walk = &join->walk;
+  size_t count = walk->rows.count, size = join->roster.index->family->signature_size;
+  if (!array_resize(task, &join->likes, count)) return false;
+  Keyed *likes = join->likes.at;
+  for (size_t i = 0; i < count; i++) {
+    likes[i] = (Keyed){hash_bytes(walk->signatures.at[i], size), i};
+    if (!task_work(task, 10 + size / 8)) return false;
+  }
+  if (!sort_keyed(task, likes, count)) return false;
+  for (size_t start = 0, end; start < count; start = end) {
+    end = same_key_end(likes, start, count);
+    if (end - start > 1 && !link_equal_values(task, join, likes + start, end - start)) return false;
+  }
+  size_t kept = 0;
+  for (size_t i = 0; i < count; i++) {
+    walk->rows.at[kept] = walk->rows.at[i];
+    walk->signatures.at[kept] = walk->signatures.at[i];
+    kept += !bit_at(join->roster.left_out.at, walk->rows.at[i]);
+  }
+  walk->rows.count = walk->signatures.count = kept;
+  return true;
+}

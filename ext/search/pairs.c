@@ -1,0 +1,55 @@
+#include "search/pairs.h"
+
+bool pairs_open(Task *task, Pairs *pairs, const JoinRequest *request) {
+  pairs->start_version = request->index->version;
+  return join_open(task, &pairs->join, request, false);
+}
+
+void pairs_close(Pairs *pairs) {
+  join_close(&pairs->join);
+  *pairs = (Pairs){0};
+}
+
+// Among one row's copies, each pairs with the later ones. Between two rows', each with all.
+static void start_right(Pairs *pairs) {
+  const Link *link = &pairs->link;
+  if (!pairs->left) return;
+  pairs->right = link->a == link->b ? pairs->join.next_copy.at[pairs->left - 1] : link->b + 1;
+}
+
+// Rows may have been deleted since the first pair was read.
+static bool both_remain(Task *task, Index *index, const Pair *pair, bool *remain) {
+  Place a, b;
+  if (!index_find(task, index, pair->a, &a) || !index_find(task, index, pair->b, &b)) return false;
+  *remain = a.found && b.found;
+  return true;
+}
+
+bool pairs_next(Task *task, Pairs *pairs, Pair *pair, bool *found) {
+  Join *join = &pairs->join;
+  if (!roster_check(task, &join->roster)) return false;
+  for (*found = false; !*found;) {
+    if (!pairs->right) {
+      bool linked;
+      if (!join_next(task, join, &pairs->link, &linked)) return false;
+      if (!linked) return true;
+      pairs->left = pairs->link.a + 1;
+      start_right(pairs);
+    }
+    int64_t left, right;
+    if (!roster_rowid(task, &join->roster, pairs->left - 1, &left) ||
+        !roster_rowid(task, &join->roster, pairs->right - 1, &right) || !task_work(task, 50))
+      return false;
+    *pair = (Pair){left < right ? left : right, left < right ? right : left, pairs->link.score};
+    pairs->right = join->next_copy.at[pairs->right - 1];
+    if (!pairs->right) {
+      pairs->left = join->next_copy.at[pairs->left - 1];
+      start_right(pairs);
+    }
+    *found = true;
+    Index *index = join->roster.index;
+    if (index->version != pairs->start_version && !both_remain(task, index, pair, found))
+      return false;
+  }
+  return true;
+}

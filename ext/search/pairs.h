@@ -1,0 +1,24 @@
+// Streams every qualifying pair of rowids, by spelling out a join's links over their copies.
+#ifndef LSH_SEARCH_PAIRS_H
+#define LSH_SEARCH_PAIRS_H
+
+#include "search/join.h"
+
+typedef struct Pair {
+  int64_t a, b; // a < b
+  Score score;
+} Pair;
+
+typedef struct Pairs {
+  Join join;
+  Link link;
+  uint32_t left, right; // the copies to pair next, each + 1, or 0
+  uint64_t start_version;
+} Pairs;
+
+// `pairs` starts zeroed and must be closed even if this fails.
+bool pairs_open(Task *task, Pairs *pairs, const JoinRequest *request);
+bool pairs_next(Task *task, Pairs *pairs, Pair *pair, bool *found);
+void pairs_close(Pairs *pairs);
+
+#endif

@@ -1,0 +1,300 @@
+#include "search/search.h"
+
+#include <math.h>
+
+enum {
+  FIRST_NEAREST = 10, // rows in the first stage of a search with no bound
+  FIRST_BOUNDED = 32, // and of one with a bound, which usually has fewer in all
+  STAGE_GROWTH = 3,
+  TINY_TABLE = 200,    // up to here, ranking every row exactly is as quick as anything
+  LONGEST_LIST = 2048, // a longer list of rowids is a filter, not a place to start
+  FREE_ALLOWANCE = 20000,
+  SCAN_KEEPS = 512,
+  EXACT_BATCH = 4096,
+  KEPT_HITS = 1 << 16,
+};
+
+static bool scores_are_final(const Search *search) {
+  return search->query.estimating || search->index->family->kind->lossless;
+}
+
+// No row after this one matters to the stage.
+static Hit stage_limit(const Search *search) {
+  if (search->farthest.count == search->wanted) return hit_mirror(search->farthest.at[0]);
+  return (Hit){{search->reach, 0}, INT64_MAX};
+}
+
+static bool note_nearness(Task *task, Search *search, Hit hit) {
+  if (!hits_push(task, &search->farthest, hit_mirror(hit))) return false;
+  if (search->farthest.count > search->wanted) hits_pop(&search->farthest);
+  return true;
+}
+
+// A row that no longer exists or has become empty scores NaN, which no bound admits.
+static bool score_exactly(Task *task, Search *search, double reach, Hit *hit) {
+  const Family *family = search->index->family;
+  hit->score = (Score){NAN, NAN};
+  search->stats.verified++;
+  return source_read(task, &search->source, family, hit->rowid, &search->row_value) &&
+         (search->row_value.kind == VALUE_EMPTY ||
+          family_score(task, family, &search->value, &search->row_value, reach, &hit->score));
+}
+
+static bool verify_row(Task *task, Search *search, Hit hit) {
+  const Request *request = &search->request;
+  bool passes = true, single_stage = request->k != NO_K;
+  Hit limit = stage_limit(search);
+  if (request->admit && !request->admit(task, request->filter, hit.rowid, &passes)) return false;
+  if (!passes) return task_work(task, 20);
+  double reach = single_stage ? limit.score.distance + 1e-9 : search->reach;
+  if (scores_are_final(search))
+    hit.score = family_score_at(search->index->family, hit.score.distance);
+  else if (!score_exactly(task, search, reach, &hit))
+    return false;
+  // A row nearer than one already returned was missed by an earlier stage. The order comes first.
+  if (!bounds_admit(&request->bounds, hit.score) || hit.score.distance < search->last_distance ||
+      (single_stage && hit_before(&limit, &hit)))
+    return true;
+  return hits_push(task, &search->held, hit) && note_nearness(task, search, hit) &&
+         task_work(task, 100);
+}
+
+// Verifies up to `most` candidates, likeliest first, while they could still change the answer.
+static bool verify_candidates(Task *task, Search *search, size_t most) {
+  Hits *candidates = &search->gatherer.candidates;
+  while (most && candidates->count) {
+    Hit limit = stage_limit(search);
+    if (hit_before(&limit, candidates->at)) break;
+    Hit hit = hits_pop(candidates);
+    if (!task_work(task, 50)) return false;
+    if (map_get(&search->settled, (uint64_t)hit.rowid)) continue;
+    if (!map_put(task, &search->settled, (uint64_t)hit.rowid, 1) || !verify_row(task, search, hit))
+      return false;
+    most--;
+  }
+  search->gatherer.cutoff = stage_limit(search).score.distance;
+  return true;
+}
+
+static bool verify_every_row(Task *task, Search *search) {
+  const Rowids *rowids = search->request.only ? search->request.only : &search->rowids;
+  for (int64_t next = INT64_MIN;;) {
+    if (!search->request.only &&
+        !index_rowids(task, search->index, next, INT64_MAX, EXACT_BATCH, &search->rowids))
+      return false;
+    search->stats.candidates += rowids->count;
+    for (size_t i = 0; i < rowids->count; i++) {
+      Place place = {.found = true};
+      if (search->request.only && !index_find(task, search->index, rowids->at[i], &place))
+        return false;
+      if (place.found && !map_get(&search->settled, (uint64_t)rowids->at[i]) &&
+          !verify_row(task, search, (Hit){.rowid = rowids->at[i]}))
+        return false;
+    }
+    if (search->request.only || rowids->count < EXACT_BATCH ||
+        rowids->at[rowids->count - 1] == INT64_MAX)
+      return true;
+    next = rowids->at[rowids->count - 1] + 1;
+  }
+}
+
+static bool next_probes(Task *task, Search *search, size_t most, Coverage *coverage) {
+  Query *query = &search->query;
+  search->probes.count = 0;
+  if (!search->request.raw)
+    return query->family->kind->widen(task, query, search->gatherer.cutoff, most, &search->probes,
+                                      coverage);
+  *coverage = query->rounds ? COVERED : PROBE_MORE;
+  return query->rounds || query_own_buckets(task, query, &search->probes);
+}
+
+// Probes until the recall is met or a scan would be cheaper.
+static bool search_buckets(Task *task, Search *search, bool *covered) {
+  Query *query = &search->query;
+  int64_t allowance = FREE_ALLOWANCE + 2 * (int64_t)search->index->signed_rows;
+  size_t most = (size_t)allowance / PROBE_COST / max_size(search->index->runs.count, 2);
+  Coverage coverage = SCAN_INSTEAD;
+  if (!gather_tail(task, &search->gatherer)) return false;
+  for (; allowance >= 0; query->rounds++) {
+    if (!next_probes(task, search, most, &coverage)) return false;
+    if (coverage != PROBE_MORE) break;
+    query->probes_made += search->probes.count;
+    // A few exact scores tighten the limit. The rest wait until better candidates have had a turn.
+    if (!gather_buckets(task, &search->gatherer, &search->probes, &allowance) ||
+        !verify_candidates(task, search, search->wanted))
+      return false;
+  }
+  search->stats.buckets += query->probes_made;
+  *covered = coverage == COVERED;
+  return !*covered || verify_candidates(task, search, SIZE_MAX);
+}
+
+static bool search_signatures(Task *task, Search *search) {
+  if (search->stats.plan == PLAN_BUCKETS) search->stats.plan = PLAN_SIGNATURES;
+  for (size_t most = SCAN_KEEPS + 4 * search->wanted;; most *= 16) {
+    Hit last = {{INFINITY, 0}, INT64_MAX};
+    if (!gather_scan(task, &search->gatherer, most + search->settled.count, &last) ||
+        !verify_candidates(task, search, SIZE_MAX))
+      return false;
+    Hit limit = stage_limit(search);
+    if (!hit_before(&last, &limit)) return true;
+  }
+}
+
+static bool aim_search(Task *task, Search *search) {
+  const Family *family = search->index->family;
+  Query *query = &search->query;
+  bool stale = search->family_version != search->index->family_version;
+  if (stale) query_free(query);
+  search->family_version = search->index->family_version;
+  query->family = family;
+  query->from_value = !search->by_signature && search->value.kind == VALUE_PRESENT;
+  query->estimating = !query->from_value || !search->source.columns || search->request.raw;
+  query->allowed_loss = search->allowed_loss;
+  if (!search->by_signature && (stale || !search->signature.count) &&
+      (!array_resize(task, &search->signature, family->signature_size) ||
+       !family_sign(task, family, &search->value, &query->signer, search->signature.at)))
+    return false;
+  query->signature = search->signature.at;
+  search->gatherer.index = search->index;
+  search->gatherer.query = query;
+  search->gatherer.own_buckets_only = search->request.raw;
+  search->gatherer.cutoff = stage_limit(search).score.distance;
+  return query_aim(task, query) && gather_restart(task, &search->gatherer);
+}
+
+static bool needs_exact_plan(const Search *search) {
+  uint64_t rows = search->index->signed_rows;
+  bool wants_most = isinf(search->reach) && (rows <= TINY_TABLE || search->wanted >= rows / 4);
+  return !scores_are_final(search) &&
+         (search->allowed_loss == 0 || search->index->family->blind || wants_most);
+}
+
+static bool find_by_signatures(Task *task, Search *search) {
+  const Rowids *only = search->request.only;
+  bool covered = false, ok;
+  if (only && only->count <= LONGEST_LIST) {
+    search->stats.plan = PLAN_SIGNATURES;
+    ok = gather_listed(task, &search->gatherer, only) && verify_candidates(task, search, SIZE_MAX);
+  } else {
+    bool may_probe = search->allowed_loss > 0 || search->index->family->kind->lossless;
+    ok = (!may_probe || search_buckets(task, search, &covered)) &&
+         (covered || search_signatures(task, search));
+  }
+  if (search->gatherer.compared > search->stats.candidates)
+    search->stats.candidates = search->gatherer.compared;
+  return ok;
+}
+
+static bool run_stage(Task *task, Search *search) {
+  search->farthest.count = 0;
+  for (size_t i = 0; i < search->held.count; i++)
+    if (!note_nearness(task, search, search->held.at[i])) return false;
+  if (!aim_search(task, search)) return false;
+  bool exact = needs_exact_plan(search);
+  if (exact)
+    search->stats = (SearchStats){PLAN_EXACT, search->stats.buckets, 0, search->stats.verified,
+                                  search->stats.returned};
+  if (!(exact ? verify_every_row(task, search) : find_by_signatures(task, search))) return false;
+  search->finished = exact || search->request.k != NO_K || search->held.count < search->wanted;
+  search->ready = search->finished ? search->held.count : search->wanted;
+  if (search->ready > search->request.k) search->ready = (size_t)search->request.k;
+  search->wanted *= STAGE_GROWTH;
+  // Rows that a stage misses are lost for good, so a long answer takes less and less risk.
+  if (isinf(search->reach)) search->allowed_loss /= 2;
+  return true;
+}
+
+bool search_start(Task *task, Search *search, Index *index, const Source *source,
+                  const Request *request, const uint8_t *signature) {
+  search->index = index;
+  search->source = *source;
+  search->request = *request;
+  search->stats = (SearchStats){0};
+  search->reach = bounds_reach(&request->bounds, index->family);
+  search->allowed_loss = 1 - request->recall;
+  search->last_distance = 0;
+  search->start_version = index->version;
+  search->by_signature = signature != NULL;
+  search->held.count = search->signature.count = search->ready = 0;
+  map_clear(&search->settled);
+  search->wanted = isinf(search->reach) ? FIRST_NEAREST : FIRST_BOUNDED;
+  // A small k on a table with no bound takes the same first stage as LIMIT, and so the same rows.
+  if (request->k != NO_K &&
+      (request->k > FIRST_NEAREST || isfinite(settings_reach(&index->family->settings))))
+    search->wanted = (size_t)(request->k < index->signed_rows ? request->k : index->signed_rows);
+  search->finished = request->k == 0 || index->signed_rows == 0 || search->reach < 0 ||
+                     (!signature && search->value.kind == VALUE_EMPTY);
+  if (search->family_version != index->family_version) query_free(&search->query);
+  search->family_version = index->family_version;
+  return !signature ||
+         bytes_append(task, &search->signature, signature, index->family->signature_size);
+}
+
+bool search_start_at_row(Task *task, Search *search, Index *index, const Source *source,
+                         const Request *request, int64_t rowid) {
+  const uint8_t *signature = NULL;
+  search->value.kind = VALUE_EMPTY;
+  return (source->columns ? source_read(task, source, index->family, rowid, &search->value)
+                          : index_signature(task, index, rowid, &signature)) &&
+         search_start(task, search, index, source, request, signature);
+}
+
+bool search_will_read(const Search *search) {
+  return search->ready ? search->start_version != search->index->version : !search->finished;
+}
+
+// After a write under an open cursor: is the row still there, and still as near?
+static bool still_holds(Task *task, Search *search, const Hit *hit, bool *holds) {
+  const uint8_t *signature;
+  Hit now = *hit;
+  if (!index_signature(task, search->index, hit->rowid, &signature)) return false;
+  if (signature && search->query.from_value && search->source.columns && !search->request.raw &&
+      !score_exactly(task, search, INFINITY, &now))
+    return false;
+  *holds = signature && now.score.distance == hit->score.distance;
+  return true;
+}
+
+bool search_next(Task *task, Search *search, Hit *hit, bool *found) {
+  const Index *index = search->index;
+  for (*found = false; !*found;) {
+    if (search->family_version != index->family_version && (search->ready || !search->finished) &&
+        (search->by_signature || (index->family->metric->has_length &&
+                                  search->value.length != index->family->model.length)))
+      return task_fail(task, FAULT_ABORT, "the table was rebuilt during the search: run it again");
+    if (!search->ready && !search->finished && !run_stage(task, search)) return false;
+    if (!search->ready) return true;
+    search->ready--;
+    *hit = hits_pop(&search->held);
+    search->last_distance = hit->score.distance;
+    *found = true;
+    if (search->start_version != index->version && !still_holds(task, search, hit, found))
+      return false;
+  }
+  search->stats.returned++;
+  return true;
+}
+
+void search_trim(Search *search) {
+  value_trim(&search->value);
+  value_trim(&search->row_value);
+  const Gatherer *gatherer = &search->gatherer;
+  if (gatherer->candidates.capacity + gatherer->ordinals.capacity + search->held.capacity +
+          search->settled.slots >
+      (size_t)4 * KEPT_HITS)
+    search_free(search);
+}
+
+void search_free(Search *search) {
+  value_free(&search->value);
+  value_free(&search->row_value);
+  array_free(&search->signature);
+  query_free(&search->query);
+  gather_free(&search->gatherer);
+  array_free(&search->probes);
+  array_free(&search->rowids);
+  map_free(&search->settled);
+  array_free(&search->held);
+  array_free(&search->farthest);
+}

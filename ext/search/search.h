@@ -1,0 +1,66 @@
+// One search, which yields rows best first and widens on demand. It works in stages: each finds
+// the next few rows within one call, and only rowids are kept in between, so the index may change.
+#ifndef LSH_SEARCH_SEARCH_H
+#define LSH_SEARCH_SEARCH_H
+
+#include "search/gather.h"
+#include "search/source.h"
+
+typedef enum Plan { PLAN_BUCKETS, PLAN_SIGNATURES, PLAN_EXACT } Plan;
+
+typedef struct SearchStats {
+  Plan plan;
+  uint64_t buckets, candidates, verified, returned;
+} SearchStats;
+
+#define NO_K UINT64_MAX
+
+typedef struct Request {
+  Bounds bounds;
+  uint64_t k;
+  double recall;
+  bool raw;           // the rows in the query's own buckets, unverified
+  const Rowids *only; // if set, the only rows that `admit` can pass
+  bool (*admit)(Task *task, void *filter, int64_t rowid, bool *passes); // may be NULL
+  void *filter;
+} Request;
+
+// A zeroed Search is ready to start, and keeps its memory from one search to the next.
+typedef struct Search {
+  Value value; // the query: read it into here before `search_start`
+  SearchStats stats;
+  Index *index;
+  Source source;
+  Request request;
+  Value row_value;
+  Bytes signature;
+  bool by_signature, finished;
+  Query query;
+  Gatherer gatherer;
+  Probes probes;
+  Rowids rowids;
+  Map settled;   // rows that were verified or turned away
+  Hits held;     // verified, not yet returned
+  Hits farthest; // the `wanted` nearest of those, mirrored
+  size_t wanted, ready;
+  double reach, allowed_loss, last_distance;
+  uint64_t start_version, family_version;
+} Search;
+
+// `signature`, if given, is one of the table's own and stands in for `search->value`.
+bool search_start(Task *task, Search *search, Index *index, const Source *source,
+                  const Request *request, const uint8_t *signature);
+// Starts from a stored row: from its value or, where none is kept, its signature.
+bool search_start_at_row(Task *task, Search *search, Index *index, const Source *source,
+                         const Request *request, int64_t rowid);
+// Whether the next call to `search_next` reads the index or the source.
+bool search_will_read(const Search *search);
+bool search_next(Task *task, Search *search, Hit *hit, bool *found);
+// Gives back the memory of an unusually large search.
+void search_trim(Search *search);
+void search_free(Search *search);
+
+// Finds a row with this signature, as users see it, and copies its whole signature.
+bool search_find_shown(Task *task, Index *index, Span shown, Bytes *signature);
+
+#endif

@@ -1,0 +1,43 @@
+// Users see only a vector signature's bits. To search from them, find the row that has them.
+#include "index/postings.h"
+#include "search/search.h"
+
+// Appends the candidate to `found` if it is the first to show the same bits as `wanted`.
+static bool take_if_shown(Task *task, const Family *family, const uint8_t *wanted,
+                          const uint8_t *candidate, Bytes *found) {
+  size_t start = family->shown_start;
+  if (found->count || memcmp(wanted + start, candidate + start, family->shown_size) != 0)
+    return task_work(task, 10);
+  return bytes_append(task, found, candidate, family->signature_size);
+}
+
+static bool find_shown_in_run(Task *task, const Family *family, Run *run, const uint8_t *wanted,
+                              Bytes *found) {
+  Numbers ordinals = {0};
+  Probe probe = {0, family_key(family, wanted, 0)};
+  bool ok = run->blank || postings_probe(task, run, &probe, 1, &ordinals);
+  for (size_t i = 0; ok && !found->count && i < ordinals.count; i++) {
+    const uint8_t *candidate = run_signature(task, run, ordinals.at[i]);
+    ok = candidate && (run_is_dead(run, ordinals.at[i]) ||
+                       take_if_shown(task, family, wanted, candidate, found));
+  }
+  array_free(&ordinals);
+  return ok;
+}
+
+bool search_find_shown(Task *task, Index *index, Span shown, Bytes *signature) {
+  const Family *family = index->family;
+  const Tail *tail = &index->tail;
+  uint8_t *wanted = memory_zeroed(task, family->signature_size, 1);
+  bool ok = wanted != NULL;
+  if (ok) memcpy(wanted + family->shown_start, shown.bytes, family->shown_size);
+  signature->count = 0;
+  for (size_t i = 0; ok && i < index->runs.count; i++)
+    ok = find_shown_in_run(task, family, index->runs.at[i], wanted, signature);
+  for (size_t i = 0; ok && i < tail->states.count; i++)
+    ok = tail->states.at[i] != ROW_SIGNED ||
+         take_if_shown(task, family, wanted, tail->signatures.at + i * family->signature_size,
+                       signature);
+  memory_free(wanted);
+  return ok;
+}

@@ -1,0 +1,51 @@
+#include "search/source.h"
+
+#include <math.h>
+
+bool row_read(Task *task, const Family *family, int64_t rowid, const Cell *cells, size_t count,
+              Value *value) {
+  if (family->metric->read(task, &family->settings, cells, count, value)) return true;
+  task_locate(task, "row %lld", (long long)rowid);
+  return false;
+}
+
+bool source_read(Task *task, const Source *source, const Family *family, int64_t rowid,
+                 Value *value) {
+  const Cell *cells;
+  value->kind = VALUE_EMPTY;
+  bool ok = source->fetch(task, source->host, rowid, &cells) &&
+            (!cells || row_read(task, family, rowid, cells, source->columns, value));
+  source->release(source->host);
+  return ok;
+}
+
+Bounds bounds_none(void) {
+  Interval everything = {-INFINITY, INFINITY, NAN};
+  return (Bounds){everything, everything};
+}
+
+Bounds bounds_of_table(const Settings *settings) {
+  Bounds bounds = bounds_none();
+  if (settings_has(settings, OPTION_RADIUS)) bounds.distance.most = settings->radius;
+  if (settings->threshold > 0) bounds.similarity.least = settings->threshold;
+  return bounds;
+}
+
+bool bounds_limit_reach(const Bounds *bounds) {
+  return bounds->similarity.least > -INFINITY || bounds->distance.most < INFINITY;
+}
+
+double bounds_reach(const Bounds *bounds, const Family *family) {
+  double reach = fmin(bounds->distance.most,
+                      family->metric->distance_at(bounds->similarity.least, family->model.length));
+  return reach < 0 ? -1 : reach + 1e-10 * (1 + reach);
+}
+
+static bool interval_holds(const Interval *interval, double x) {
+  return x >= interval->least && x <= interval->most && x != interval->except;
+}
+
+bool bounds_admit(const Bounds *bounds, Score score) {
+  return interval_holds(&bounds->similarity, score.similarity) &&
+         interval_holds(&bounds->distance, score.distance);
+}
