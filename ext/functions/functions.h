@@ -1,0 +1,18 @@
+// Registers the SQL functions. Each file keeps its own list.
+#ifndef LSH_FUNCTIONS_FUNCTIONS_H
+#define LSH_FUNCTIONS_FUNCTIONS_H
+
+#include "functions/scalar.h"
+#include "table/table.h"
+
+int register_measures(sqlite3 *db, Toolbox *toolbox);
+int register_signatures(sqlite3 *db, Toolbox *toolbox);
+int register_cascades(sqlite3 *db, Toolbox *toolbox);
+int register_minhash_agg(sqlite3 *db);
+int register_status(sqlite3 *db, Connection *connection);
+int register_listings(sqlite3 *db);
+int register_tune(sqlite3 *db);
+int register_reports(sqlite3 *db);
+int register_duplicates(sqlite3 *db);
+
+#endif

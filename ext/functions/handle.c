@@ -1,0 +1,54 @@
+#include "functions/handle.h"
+
+#include "table/cursor.h"
+
+// The probe fails to prepare on almost anything but an lsh table, and finds nothing on the rest.
+static bool try_table(Task *task, sqlite3 *db, Span schema, Span name, Handle *handle) {
+  char *schema_text = sql_format(task, "%.*s", (int)schema.size, schema.bytes);
+  char *name_text = sql_format(task, "%.*s", (int)name.size, name.bytes);
+  bool has_row,
+      ok = schema_text && name_text &&
+           sql_prepare(task, db, &handle->statement, 0,
+                       schema.size ? "SELECT 1 FROM \"%w\".\"%w\" AS T WHERE T.verify = ?1"
+                                   : "SELECT 1 FROM %s\"%w\" AS T WHERE T.verify = ?1",
+                       schema_text, name_text);
+  if (ok) {
+    sqlite3_bind_pointer(handle->statement, 1, &handle->table, TABLE_POINTER, NULL);
+    ok = sql_step(task, handle->statement, &has_row) && has_row;
+  }
+  if (!ok || !handle->table || sqlite3_stricmp(handle->table->definition.name, name_text) != 0)
+    handle_close(handle);
+  if (task->code == SQLITE_ERROR && strncmp(task->message, "no such ", 8) == 0) task->code = 0;
+  sqlite3_free(schema_text);
+  sqlite3_free(name_text);
+  return !task->code;
+}
+
+bool handle_open(Task *task, sqlite3 *db, sqlite3_value *name, Handle *handle) {
+  Cell cell;
+  if (!cell_from_value(task, name, &cell)) return false;
+  Span text = cell.data;
+  bool is_name = !memchr(text.bytes, 0, text.size);
+  if (is_name && !try_table(task, db, span_of(""), text, handle)) return false;
+  const uint8_t *dot = is_name && !handle->table ? memchr(text.bytes, '.', text.size) : NULL;
+  size_t split = dot ? (size_t)(dot - text.bytes) : 0;
+  if (split && !try_table(task, db, (Span){text.bytes, split}, span_from(text, split + 1), handle))
+    return false;
+  return handle->table ||
+         task_refuse(
+             task,
+             "'%.*s' is not an lsh table: name one made with CREATE VIRTUAL TABLE ... USING lsh",
+             EXCERPT(text));
+}
+
+void handle_close(Handle *handle) {
+  handle->table = NULL;
+  sql_finalize(&handle->statement);
+}
+
+bool handle_run(Task *task, const Handle *handle, TableWork *work, void *context) {
+  Task inside;
+  if (table_enter(&inside, handle->table)) work(&inside, handle->table, context);
+  return table_leave(&inside, handle->table, NULL) == SQLITE_OK ||
+         task_fail(task, inside.code, "%s", inside.message);
+}

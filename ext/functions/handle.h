@@ -1,0 +1,20 @@
+// Finds an lsh table by name, and keeps it open for as long as a function needs it.
+#ifndef LSH_FUNCTIONS_HANDLE_H
+#define LSH_FUNCTIONS_HANDLE_H
+
+#include "table/table.h"
+
+typedef struct Handle {
+  sqlite3_stmt *statement; // running, which holds the table and a read transaction
+  Table *table;
+} Handle;
+
+// The name is 't' or 'schema.t'. `handle` starts zeroed.
+bool handle_open(Task *task, sqlite3 *db, sqlite3_value *name, Handle *handle);
+void handle_close(Handle *handle);
+
+// Runs `work` between table_enter and table_leave, with its error going to `task`.
+typedef bool TableWork(Task *task, Table *table, void *context);
+bool handle_run(Task *task, const Handle *handle, TableWork *work, void *context);
+
+#endif

@@ -1,0 +1,128 @@
+#include "functions/scalar.h"
+
+#include "value/bits.h"
+#include "value/signature.h"
+
+typedef struct Binding {
+  Toolbox *toolbox;
+  const Scalar *scalar;
+} Binding;
+
+void toolbox_release(Toolbox *toolbox) {
+  if (--toolbox->references) return;
+  value_free(&toolbox->a);
+  value_free(&toolbox->b);
+  signer_free(&toolbox->signer);
+  array_free(&toolbox->signature);
+  array_free(&toolbox->shown);
+  family_free(toolbox->family);
+  memory_free(toolbox);
+}
+
+static bool sign_alike(const Settings *a, const Settings *b) {
+  return a->metric == b->metric && a->hashes == b->hashes && a->seed == b->seed &&
+         a->shingle == b->shingle && a->unit == b->unit && a->fold == b->fold &&
+         a->length == b->length && a->planes == b->planes;
+}
+
+const Family *toolbox_family(Task *task, Toolbox *toolbox, const Settings *settings) {
+  if (toolbox->family && sign_alike(settings, &toolbox->family_settings)) return toolbox->family;
+  family_free(toolbox->family);
+  toolbox->family_settings = *settings;
+  return toolbox->family = family_design(task, settings, NULL);
+}
+
+void result_task_error(sqlite3_context *context, Task *task, const char *name) {
+  if (!task->code) return;
+  if (task->code == FAULT_MEMORY) {
+    sqlite3_result_error_nomem(context);
+    return;
+  }
+  task_locate(task, "%s", name);
+  sqlite3_result_error(context, task->message, -1);
+  sqlite3_result_error_code(context, task->code);
+}
+
+static void call_scalar(sqlite3_context *context, int argc, sqlite3_value **argv) {
+  const Binding *binding = sqlite3_user_data(context);
+  for (int i = 0; i < argc; i++)
+    if (sqlite3_value_type(argv[i]) == SQLITE_NULL) return;
+  Poller poller = {sqlite3_context_db_handle(context), NULL};
+  Task task;
+  sql_task_start(&task, &poller);
+  binding->scalar->run(&task,
+                       &(Call){context, binding->toolbox, argc, binding->scalar->variant, argv});
+  poller_close(&poller);
+  value_trim(&binding->toolbox->a);
+  value_trim(&binding->toolbox->b);
+  result_task_error(context, &task, binding->scalar->name);
+}
+
+static void release_binding(void *binding) {
+  toolbox_release(((Binding *)binding)->toolbox);
+  memory_free(binding);
+}
+
+int scalars_register(sqlite3 *db, Toolbox *toolbox, const Scalar *scalars, size_t count) {
+  for (const Scalar *scalar = scalars; scalar < scalars + count; scalar++) {
+    for (int argc = scalar->least_arguments; argc <= scalar->most_arguments; argc++) {
+      Binding *binding = sqlite3_malloc(sizeof *binding);
+      if (!binding) return SQLITE_NOMEM;
+      *binding = (Binding){toolbox, scalar};
+      toolbox->references++;
+      int code = sqlite3_create_function_v2(db, scalar->name, argc, PURE_FUNCTION, binding,
+                                            call_scalar, NULL, NULL, release_binding);
+      if (code != SQLITE_OK) return code;
+    }
+  }
+  return SQLITE_OK;
+}
+
+bool options_read(Task *task, sqlite3_value *options, Option numeric, unsigned allowed,
+                  Settings *settings) {
+  Cell cell = {0};
+  double number;
+  if (options && !cell_from_value(task, options, &cell)) return false;
+  bool is_number =
+      numeric != OPTION_COUNT && cell.data.size && span_to_double(span_trim(cell.data), &number);
+  return (is_number ? settings_set(task, settings, numeric, span_trim(cell.data))
+                    : settings_parse(task, settings, allowed, cell.data)) &&
+         settings_finish(task, settings);
+}
+
+static bool read_signature_slots(Task *task, const Cell *cells, size_t count, Hashes *hashes) {
+  Settings made_with[2];
+  for (size_t i = 0; i < count; i++) {
+    if (!cell_is_signature(&cells[i]))
+      return task_refuse(task, "only one argument is a MinHash signature: pass the other through "
+                               "minhash_sig(), or use jaccard()");
+    if (!signature_read_header(task, cells[i].data, &made_with[i], &hashes[i].empty)) return false;
+    hashes[i] = (Hashes){cells[i].data.bytes + SIGNATURE_HEADER_SIZE, (size_t)made_with[i].hashes,
+                         8, hashes[i].empty};
+  }
+  return count < 2 || signatures_comparable(task, &made_with[0], &made_with[1], ALL_OPTIONS);
+}
+
+// A short hash may happen to start like a signature, but is too short to be one.
+static bool is_whole_signature(const Cell *cell) {
+  return cell_is_signature(cell) && cell->data.size > SIGNATURE_HEADER_SIZE;
+}
+
+bool hashes_read(Task *task, const Settings *settings, const Cell *cells, size_t count,
+                 Value **values, Hashes *hashes) {
+  if (!settings->length && (is_whole_signature(cells) || is_whole_signature(&cells[count - 1])))
+    return read_signature_slots(task, cells, count, hashes);
+  Settings sized = *settings;
+  if (!sized.length) sized.length = (int64_t)bits_common_length(cells, count);
+  for (size_t i = 0; i < count; i++) {
+    if (!bits_read(task, &sized, &cells[i], 1, values[i])) return false;
+    hashes[i] = (Hashes){values[i]->bytes.at, values[i]->length, 1, values[i]->kind == VALUE_EMPTY};
+  }
+  return true;
+}
+
+bool hashes_differ_at(const Hashes *pair, size_t index) {
+  if (pair[0].empty || pair[1].empty) return true;
+  return pair->slot_bits == 8 ? pair[0].at[index] != pair[1].at[index]
+                              : bit_at(pair[0].at, index) != bit_at(pair[1].at, index);
+}

@@ -1,0 +1,65 @@
+// What the pure scalar functions share: NULL handling, options, errors and reusable memory.
+#ifndef LSH_FUNCTIONS_SCALAR_H
+#define LSH_FUNCTIONS_SCALAR_H
+
+#include "family/family.h"
+#include "store/sql.h"
+
+#define PURE_FUNCTION (SQLITE_UTF8 | SQLITE_DETERMINISTIC | SQLITE_INNOCUOUS)
+#define MINHASH_OPTIONS (TEXT_OPTIONS | OPTION_BIT(HASHES) | OPTION_BIT(SEED))
+
+// One a connection. Each registered function holds a reference.
+typedef struct Toolbox {
+  size_t references;
+  Value a, b;
+  Signer signer;
+  Bytes signature, shown;
+  Family *family; // the one used last
+  Settings family_settings;
+} Toolbox;
+
+void toolbox_release(Toolbox *toolbox);
+// Good until the next call.
+const Family *toolbox_family(Task *task, Toolbox *toolbox, const Settings *settings);
+
+typedef struct Call {
+  sqlite3_context *context;
+  Toolbox *toolbox;
+  int argc, variant;
+  sqlite3_value **argv; // none is NULL
+} Call;
+
+typedef struct Scalar {
+  const char *name;
+  int least_arguments, most_arguments;
+  bool (*run)(Task *task, const Call *call);
+  int variant; // tells apart the functions that share `run`
+} Scalar;
+
+int scalars_register(sqlite3 *db, Toolbox *toolbox, const Scalar *scalars, size_t count);
+// Sets the task's error, if any, as the result of the function `name`.
+void result_task_error(sqlite3_context *context, Task *task, const char *name);
+
+// Reads an options argument, which may be absent (NULL). A bare number is the `numeric` option,
+// unless that is OPTION_COUNT.
+bool options_read(Task *task, sqlite3_value *options, Option numeric, unsigned allowed,
+                  Settings *settings);
+
+static inline sqlite3_value *call_optional(const Call *call, int index) {
+  return index < call->argc ? call->argv[index] : NULL;
+}
+
+// A MinHash signature's slots, or a bit string's bits.
+typedef struct Hashes {
+  const uint8_t *at;
+  size_t count;
+  unsigned slot_bits;
+  bool empty;
+} Hashes;
+
+// Reads one or two values of the same kind and length, using `values` for memory.
+bool hashes_read(Task *task, const Settings *settings, const Cell *cells, size_t count,
+                 Value **values, Hashes *hashes);
+bool hashes_differ_at(const Hashes *pair, size_t index);
+
+#endif

@@ -1,0 +1,179 @@
+#include "functions/tabular.h"
+
+#include "table/argument.h"
+#include "table/table.h"
+
+typedef struct FunctionTable {
+  sqlite3_vtab base;
+  const Tabular *function;
+  Poller poller;
+} FunctionTable;
+
+typedef struct FunctionCursor {
+  sqlite3_vtab_cursor base;
+  FunctionTable *table;
+  void *state;
+  int64_t row;
+  bool found;
+} FunctionCursor;
+
+static int function_connect(sqlite3 *db, void *function, int argc, const char *const *argv,
+                            sqlite3_vtab **vtab, char **error) {
+  (void)argc;
+  (void)argv;
+  (void)error;
+  const Tabular *tabular = function;
+  char *sql = sqlite3_mprintf("CREATE TABLE x(%s)", tabular->columns);
+  int code = sql ? sqlite3_declare_vtab(db, sql) : SQLITE_NOMEM;
+  sqlite3_free(sql);
+  if (code == SQLITE_OK && tabular->innocuous)
+    code = sqlite3_vtab_config(db, SQLITE_VTAB_INNOCUOUS);
+  if (code != SQLITE_OK) return code;
+  FunctionTable *table = sqlite3_malloc(sizeof *table);
+  if (!table) return SQLITE_NOMEM;
+  *table = (FunctionTable){.function = tabular, .poller.db = db};
+  *vtab = &table->base;
+  return SQLITE_OK;
+}
+
+static int function_disconnect(sqlite3_vtab *vtab) {
+  poller_close(&((FunctionTable *)vtab)->poller);
+  sqlite3_free(vtab->zErrMsg);
+  sqlite3_free(vtab);
+  return SQLITE_OK;
+}
+
+// The plan has two characters for each argument: its column's role, and the comparison.
+static int function_plan(sqlite3_vtab *vtab, sqlite3_index_info *info) {
+  const FunctionTable *table = (FunctionTable *)vtab;
+  const Tabular *function = table->function;
+  char plan[2 * 16 + 1] = "";
+  unsigned given = 0, withheld = 0, lookup = function->lookup ? 1u << function->lookup : 0;
+  size_t taken = 0;
+  bool lacks_bound = false;
+  for (int i = 0; i < info->nConstraint && 2 * taken + 1 < sizeof plan; i++) {
+    const struct sqlite3_index_constraint *constraint = &info->aConstraint[i];
+    int role = constraint->iColumn < 0 ? '.' : function->roles[constraint->iColumn],
+        op = constraint->op;
+    unsigned input = ascii_digit(role) ? 1u << (role - '0') : 0;
+    if (input ? op != SQLITE_INDEX_CONSTRAINT_EQ || given & input
+              : role == '.' || !op_narrows(op) || op == SQLITE_INDEX_CONSTRAINT_NE)
+      continue;
+    *(constraint->usable ? &given : &withheld) |= input;
+    lacks_bound |= !input && !constraint->usable;
+    if (!constraint->usable) continue;
+    plan[2 * taken] = (char)role;
+    plan[2 * taken + 1] = (char)op;
+    info->aConstraintUsage[i].argvIndex = (int)++taken;
+    info->aConstraintUsage[i].omit = !(input & lookup);
+  }
+  if (withheld & ~given & ~lookup) return SQLITE_CONSTRAINT;
+  // Dear enough to be run once, in the outer loop, wherever SQLite has the choice.
+  info->estimatedCost = given & lookup ? 1e3 : lacks_bound ? 1e12 : 1e7;
+  info->estimatedRows = given & lookup ? 1 : 100;
+  info->idxStr = sqlite3_mprintf("%s", plan);
+  info->needToFreeIdxStr = true;
+  return info->idxStr ? SQLITE_OK : SQLITE_NOMEM;
+}
+
+static int function_open(sqlite3_vtab *vtab, sqlite3_vtab_cursor **opened) {
+  FunctionTable *table = (FunctionTable *)vtab;
+  Task task;
+  task_start(&task, NULL, NULL);
+  FunctionCursor *cursor = memory_zeroed(&task, 1, sizeof *cursor);
+  void *state = cursor ? memory_zeroed(&task, 1, table->function->state_size) : NULL;
+  if (!state) {
+    memory_free(cursor);
+    return SQLITE_NOMEM;
+  }
+  cursor->table = table;
+  cursor->state = state;
+  *opened = &cursor->base;
+  return SQLITE_OK;
+}
+
+static int function_close(sqlite3_vtab_cursor *base) {
+  FunctionCursor *cursor = (FunctionCursor *)base;
+  cursor->table->function->close(cursor->state);
+  memory_free(cursor->state);
+  memory_free(cursor);
+  return SQLITE_OK;
+}
+
+static int function_outcome(Task *task, FunctionCursor *cursor) {
+  task_locate(task, "%s", cursor->table->function->name);
+  return task_to_vtab(task, &cursor->table->base);
+}
+
+static int function_next(sqlite3_vtab_cursor *base) {
+  FunctionCursor *cursor = (FunctionCursor *)base;
+  Task task;
+  sql_task_start(&task, &cursor->table->poller);
+  cursor->row++;
+  cursor->table->function->next(&task, cursor->state, &cursor->found);
+  return function_outcome(&task, cursor);
+}
+
+// Sets `has_null` if an input is NULL, for which there are no rows.
+static bool read_inputs(Task *task, const Tabular *function, const char *plan, sqlite3_value **argv,
+                        Inputs *inputs, bool *has_null) {
+  for (; plan && *plan; plan += 2, argv++) {
+    bool similarity = *plan == 's';
+    *has_null |= sqlite3_value_type(*argv) == SQLITE_NULL;
+    if (ascii_digit(*plan))
+      inputs->values[*plan - '0'] = *argv;
+    else if (!argument_narrow(task, *argv, similarity ? "similarity" : "distance", plan[1],
+                              similarity ? &inputs->bounds.similarity : &inputs->bounds.distance))
+      return false;
+  }
+  for (int i = 0; i < function->required; i++)
+    if (!inputs->values[i])
+      return task_refuse(task, "an argument is missing: write %s(%s)", function->name,
+                         function->usage);
+  return true;
+}
+
+static int function_filter(sqlite3_vtab_cursor *base, int number, const char *plan, int argc,
+                           sqlite3_value **argv) {
+  (void)number;
+  (void)argc;
+  FunctionCursor *cursor = (FunctionCursor *)base;
+  const Tabular *function = cursor->table->function;
+  Inputs inputs = {cursor->table->poller.db, .bounds = bounds_none()};
+  bool has_null = false;
+  Task task;
+  sql_task_start(&task, &cursor->table->poller);
+  cursor->row = 0;
+  cursor->found = false;
+  if (read_inputs(&task, function, plan, argv, &inputs, &has_null) && !has_null &&
+      function->start(&task, &inputs, cursor->state))
+    return function_next(base);
+  return function_outcome(&task, cursor);
+}
+
+static int function_eof(sqlite3_vtab_cursor *base) { return !((FunctionCursor *)base)->found; }
+
+static int function_column(sqlite3_vtab_cursor *base, sqlite3_context *context, int column) {
+  const FunctionCursor *cursor = (FunctionCursor *)base;
+  cursor->table->function->column(cursor->state, context, column);
+  return SQLITE_OK;
+}
+
+static int function_rowid(sqlite3_vtab_cursor *base, sqlite3_int64 *rowid) {
+  *rowid = ((FunctionCursor *)base)->row;
+  return SQLITE_OK;
+}
+
+int tabular_register(sqlite3 *db, const Tabular *function) {
+  static const sqlite3_module module = {.xConnect = function_connect,
+                                        .xBestIndex = function_plan,
+                                        .xDisconnect = function_disconnect,
+                                        .xOpen = function_open,
+                                        .xClose = function_close,
+                                        .xFilter = function_filter,
+                                        .xNext = function_next,
+                                        .xEof = function_eof,
+                                        .xColumn = function_column,
+                                        .xRowid = function_rowid};
+  return sqlite3_create_module(db, function->name, &module, (void *)function);
+}

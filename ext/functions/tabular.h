@@ -1,0 +1,62 @@
+// Table-valued functions: the virtual-table plumbing, so that each only produces its rows.
+#ifndef LSH_FUNCTIONS_TABULAR_H
+#define LSH_FUNCTIONS_TABULAR_H
+
+#include "search/source.h"
+#include "store/sql.h"
+
+enum { MOST_INPUTS = 5 };
+
+typedef struct Inputs {
+  sqlite3 *db;
+  sqlite3_value *values[MOST_INPUTS]; // NULL where not given; never an SQL NULL
+  Bounds bounds;
+} Inputs;
+
+typedef struct Tabular {
+  const char *name, *usage;
+  const char *columns; // as in CREATE TABLE
+  // A letter for each column: a digit is the input that `column = x` gives, 's' and 'd' take bounds
+  // on similarity and distance, and '.' takes nothing.
+  const char *roles;
+  int required; // the first so many inputs
+  int lookup;   // an input that names the one row wanted, as a hint; or 0
+  bool innocuous;
+  size_t state_size; // zeroed at first, and kept from one `start` to the next
+  bool (*start)(Task *task, const Inputs *inputs, void *state);
+  bool (*next)(Task *task, void *state, bool *found);
+  void (*column)(const void *state, sqlite3_context *context, int column);
+  void (*close)(void *state);
+} Tabular;
+
+int tabular_register(sqlite3 *db, const Tabular *function);
+
+// The state of a function that makes all of its rows at the start.
+typedef struct Datum {
+  int type;
+  int64_t integer; // or where the text starts
+  double real;
+  size_t size;
+} Datum;
+
+typedef struct Rows {
+  size_t width, shown;
+  ARRAY(Datum) data;
+  Bytes text;
+} Rows;
+
+void rows_begin(Rows *rows, size_t width);
+bool rows_add_integer(Task *task, Rows *rows, int64_t integer);
+// NaN is NULL.
+bool rows_add_real(Task *task, Rows *rows, double real);
+// NULL is NULL.
+bool rows_add_text(Task *task, Rows *rows, const char *text);
+bool rows_next(Task *task, void *state, bool *found);
+void rows_column(const void *state, sqlite3_context *context, int column);
+void rows_close(void *state);
+
+#define MADE_AT_START(starter)                                                                     \
+  .state_size = sizeof(Rows), .start = (starter), .next = rows_next, .column = rows_column,        \
+  .close = rows_close
+
+#endif

@@ -1,0 +1,137 @@
+#include "store/build.h"
+
+#include "index/compact.h"
+#include "store/signing.h"
+#include "store/survey.h"
+
+// Past this, a rebuild starts the numbering of runs again.
+#define WORN_OUT_RUN_NUMBER 0xF0000000u
+
+typedef struct Builder {
+  Store *store;
+  Index fresh;
+  bool same_rows; // only those in the old index
+  size_t batch_rows;
+} Builder;
+
+static bool add_built_row(Task *task, void *context, int64_t rowid, const uint8_t *signature) {
+  Builder *builder = context;
+  Index *fresh = &builder->fresh;
+  Place place;
+  if (builder->same_rows) {
+    index_trim(&builder->store->index);
+    if (!index_find(task, &builder->store->index, rowid, &place)) return false;
+    if (!place.found) return true;
+  }
+  index_trim(fresh);
+  if (!index_find(task, fresh, rowid, &place)) return false;
+  if (place.found)
+    return task_refuse(task,
+                       "two rows of the content have the key %lld: name a unique one with "
+                       "content_rowid",
+                       (long long)rowid);
+  if ((fresh->tail.rowids.count >= builder->batch_rows && !index_seal(task, fresh)) ||
+      !index_make_room(task, fresh, &place, rowid))
+    return false;
+  index_add(fresh, rowid, signature);
+  return true;
+}
+
+static bool fill_fresh_index(Task *task, Builder *builder) {
+  Store *store = builder->store;
+  Index *fresh = &builder->fresh, *old = &store->index;
+  Settings settings = store->shadow.definition->settings;
+  if (builder->same_rows) settings.length = old->family->model.length;
+  fresh->family = survey_content(task, &store->content, settings);
+  if (!fresh->family) return false;
+  builder->batch_rows = index_batch_rows(fresh);
+  if (store->shadow.definition->keeper != KEPT_BY_NOBODY &&
+      !sign_content(task, &store->content, fresh->family, add_built_row, builder))
+    return false;
+  return !builder->same_rows ||
+         (fresh->signed_rows == old->signed_rows && fresh->blank_rows == old->blank_rows) ||
+         task_refuse(task, "the index and its content have drifted apart: run 'rebuild'");
+}
+
+static void adopt_fresh_index(Store *store, Index *fresh) {
+  Index *index = &store->index;
+  index_clear(index);
+  index_set_family(index, fresh->family);
+  index->runs = fresh->runs;
+  index->tail = fresh->tail;
+  index->next_run = fresh->next_run;
+  index->signed_rows = fresh->signed_rows;
+  index->blank_rows = fresh->blank_rows;
+  store->loaded = store->needs_manifest = true;
+}
+
+static bool build_index(Task *task, Store *store, bool same_rows) {
+  uint32_t first_run = store->index.next_run;
+  Builder builder = {
+      store,
+      {.pager = &store->pager, .next_run = first_run, .cache_limit = store->index.cache_limit},
+      .same_rows = same_rows};
+  if (fill_fresh_index(task, &builder)) {
+    adopt_fresh_index(store, &builder.fresh);
+    return store_flush(task, store);
+  }
+  index_free(&builder.fresh);
+  // After any other error the transaction may be gone. The next seal removes the pages then.
+  if (task_blames_input(task)) {
+    Task cleanup;
+    task_start(&cleanup, task->poll, task->host);
+    if (!shadow_delete_pages(&cleanup, &store->shadow, page_id(first_run, 0), INT64_MAX))
+      *task = cleanup;
+  }
+  return false;
+}
+
+static bool build_from_nothing(Task *task, Store *store) {
+  store->mark = (LogMark){0};
+  store->index.next_run = 1;
+  return build_index(task, store, false);
+}
+
+bool store_create(Task *task, Store *store) {
+  return shadow_create(task, &store->shadow, false) && content_create(task, &store->content) &&
+         build_from_nothing(task, store);
+}
+
+bool store_rebuild(Task *task, Store *store) {
+  if (store->shadow.definition->keeper == KEPT_BY_NOBODY)
+    return task_refuse(task, "a table with content='' has no values to rebuild from: drop it and "
+                             "insert them again");
+  // What is on disk decides, not what is cached.
+  if (!store_is_dirty(store)) store->loaded = false;
+  bool readable = shadow_check_version(task, &store->shadow) && store_refresh(task, store);
+  if (!readable && task->code != FAULT_CORRUPT) return false;
+  task->code = 0;
+  if (!shadow_create(task, &store->shadow, true)) return false;
+  if (readable && store->index.next_run < WORN_OUT_RUN_NUMBER)
+    return build_index(task, store, false);
+  store->loaded = store->needs_manifest = store->rolled_back = false;
+  store->changes.count = 0;
+  return shadow_delete_records(task, &store->shadow, INT64_MAX) && build_from_nothing(task, store);
+}
+
+bool store_train(Task *task, Store *store) {
+  if (!store->index.family->kind->learns)
+    return task_refuse(task, "'train' applies only to the metrics cosine, l2 and l1");
+  if (store->shadow.definition->keeper == KEPT_BY_NOBODY)
+    return task_refuse(task, "a table with content='' has no values to train on");
+  return build_index(task, store, true);
+}
+
+bool store_train_if_due(Task *task, Store *store) {
+  Index *index = &store->index;
+  if (!index->family->kind->learns || store->shadow.definition->keeper == KEPT_BY_NOBODY ||
+      index->pins || index->signed_rows < FEWEST_TRAINING_ROWS ||
+      index->signed_rows / 2 < index->family->model.trained_rows)
+    return true;
+  if (store_refresh(task, store) && store_train(task, store)) return true;
+  if (!task_blames_input(task) || !store->loaded) return false;
+  // Content that has drifted is no reason to refuse a write. Searches stay right without it.
+  task->code = 0;
+  index->family->model.trained_rows = index->signed_rows;
+  return true;
+}

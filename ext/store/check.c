@@ -1,0 +1,98 @@
+#include "store/check.h"
+
+#include "index/postings.h"
+#include "store/hooks.h"
+#include "store/signing.h"
+#include "store/store.h"
+
+enum { CHECKED_AT_ONCE = 8192, KEYS_IN_MEMORY = 1 << 23 };
+
+// Compares the postings of `count` bands with the keys of the signatures.
+static bool check_bands(Task *task, const Family *family, Run *run, uint32_t first,
+                        uint32_t count) {
+  uint32_t *keys = memory_take(task, (size_t)run->count * count, sizeof *keys);
+  RunReader reader = {.run = run};
+  bool ok = keys != NULL;
+  for (uint32_t i = 0; ok && i < count; i++)
+    ok = postings_decode(task, run, first + i, keys + (size_t)i * run->count);
+  while (ok && (ok = run_reader_step(task, &reader)) && reader.ordinal < run->count)
+    for (uint32_t i = 0; ok && i < count; i++)
+      ok = task_work(task, 10) &&
+           (keys[(size_t)i * run->count + reader.ordinal] ==
+                family_key(family, reader.signature, first + i) ||
+            task_corrupt(task, "row %lld is in the wrong bucket", (long long)reader.rowid));
+  run_reader_free(&reader);
+  memory_free(keys);
+  return ok;
+}
+
+static bool check_runs(Task *task, const Index *index) {
+  for (size_t i = 0; i < index->runs.count; i++) {
+    Run *run = index->runs.at[i];
+    uint32_t step = KEYS_IN_MEMORY / run->count, first = 0;
+    do { // once at least, for the rowids of a blank run
+      if (!check_bands(task, index->family, run, first,
+                       (uint32_t)min_size(step, run->bands - first)))
+        return false;
+      first += step;
+    } while (first < run->bands);
+  }
+  return true;
+}
+
+static bool check_rowids_unique(Task *task, Index *index) {
+  Rowids rowids = {0};
+  bool ok = true;
+  // Batches overlap by one, so that twins cannot hide at their ends.
+  for (int64_t next = INT64_MIN; ok; next = rowids.at[rowids.count - 1]) {
+    ok = index_rowids(task, index, next, INT64_MAX, CHECKED_AT_ONCE, &rowids);
+    for (size_t i = 1; ok && i < rowids.count; i++)
+      ok = rowids.at[i] != rowids.at[i - 1] ||
+           task_corrupt(task, "row %lld is indexed twice", (long long)rowids.at[i]);
+    if (rowids.count < CHECKED_AT_ONCE) break;
+  }
+  array_free(&rowids);
+  return ok;
+}
+
+static bool check_signed_row(Task *task, void *context, int64_t rowid, const uint8_t *expected) {
+  Index *index = context;
+  Place place;
+  const uint8_t *stored;
+  index_trim(index);
+  if (!index_find(task, index, rowid, &place) || !place_signature(task, index, &place, &stored))
+    return false;
+  if (!place.found)
+    return task_corrupt(task, "row %lld of the content is not indexed", (long long)rowid);
+  return (stored && expected ? memcmp(stored, expected, index->family->signature_size) == 0
+                             : stored == expected) ||
+         task_corrupt(task, "row %lld of the content has changed since it was indexed",
+                      (long long)rowid);
+}
+
+static bool check_content(Task *task, Store *store) {
+  const Definition *definition = store->shadow.definition;
+  int64_t rows;
+  if (definition->keeper == KEPT_BY_NOBODY && !keeps_columns(definition)) return true;
+  bool ok =
+      (definition->keeper == KEPT_BY_NOBODY ||
+       sign_content(task, &store->content, store->index.family, check_signed_row, &store->index)) &&
+      content_aggregate(task, &store->content, false, &rows) &&
+      ((uint64_t)rows == index_rows(&store->index) ||
+       task_corrupt(task, "it has %llu rows, but the content has %lld",
+                    (unsigned long long)index_rows(&store->index), (long long)rows));
+  if (task_blames_input(task)) task->code = FAULT_CORRUPT;
+  return ok;
+}
+
+bool store_check(Task *task, sqlite3 *db, const Definition *definition, bool quick) {
+  Store *store = memory_zeroed(task, 1, sizeof *store);
+  if (!store) return false;
+  store_open(store, db, definition);
+  bool ok = store_refresh(task, store) && check_runs(task, &store->index) &&
+            check_rowids_unique(task, &store->index) && hooks_check(task, &store->shadow) &&
+            (quick || check_content(task, store));
+  store_close(store);
+  memory_free(store);
+  return ok;
+}

@@ -1,0 +1,260 @@
+#include "store/content.h"
+
+static bool is_external(const Content *content) {
+  return content->definition->keeper == KEPT_BY_CONTENT;
+}
+
+void content_close(Content *content) {
+  sql_finalize(&content->fetch);
+  sql_finalize(&content->insert);
+  sql_finalize(&content->update);
+  sql_finalize(&content->remove);
+  for (size_t i = 0; i < content->definition->columns.count; i++)
+    sql_finalize(&content->columns[i]);
+}
+
+static void append_table(const Content *content, sqlite3_str *sql) {
+  const Definition *definition = content->definition;
+  if (!is_external(content))
+    sqlite3_str_appendf(sql, "\"%w\".\"%w_content\"", definition->schema, definition->name);
+  else if (strcmp(definition->schema, "temp") == 0) // may index a table of any schema
+    sqlite3_str_appendf(sql, "\"%w\"", definition->content);
+  else
+    sqlite3_str_appendf(sql, "\"%w\".\"%w\"", definition->schema, definition->content);
+}
+
+// Qualified, since SQLite reads an unknown bare "name" as a string.
+static void append_key(const Content *content, sqlite3_str *sql) {
+  sqlite3_str_appendf(sql, "T.\"%w\"",
+                      is_external(content) ? content->definition->content_rowid : "id");
+}
+
+void content_append_column(const Content *content, sqlite3_str *sql, size_t column) {
+  if (is_external(content))
+    sqlite3_str_appendf(sql, "T.\"%w\"", content->definition->columns.at[column].name);
+  else
+    sqlite3_str_appendf(sql, "T.c%d", (int)column);
+}
+
+static void append_from(const Content *content, sqlite3_str *sql) {
+  sqlite3_str_appendall(sql, " FROM ");
+  append_table(content, sql);
+  sqlite3_str_appendall(sql, " AS T");
+}
+
+void content_append_row_lookup(const Content *content, sqlite3_str *sql) {
+  append_from(content, sql);
+  sqlite3_str_appendall(sql, " WHERE ");
+  append_key(content, sql);
+  sqlite3_str_appendall(sql, " = ?1");
+}
+
+static sqlite3_str *select_row(const Content *content, bool indexed_only) {
+  sqlite3_str *sql = sqlite3_str_new(content->db);
+  sqlite3_str_appendall(sql, "SELECT ");
+  append_key(content, sql);
+  for (size_t i = 0; i < content->definition->columns.count; i++) {
+    if (indexed_only && !content->definition->columns.at[i].indexed) continue;
+    sqlite3_str_appendall(sql, ", ");
+    content_append_column(content, sql, i);
+  }
+  return sql;
+}
+
+static bool explain_missing(Task *task, const Content *content) {
+  if (task->code != SQLITE_ERROR) return false;
+  if (is_external(content))
+    task_locate(task,
+                "cannot read content=%.40s, which needs every listed column and the integer "
+                "key that content_rowid names",
+                content->definition->content);
+  else if (strstr(task->message, "no such"))
+    task->code = FAULT_CORRUPT;
+  return false;
+}
+
+bool content_prepare(Task *task, const Content *content, sqlite3_str *sql,
+                     sqlite3_stmt **statement) {
+  char *text = sql_finish(task, sql);
+  unsigned flags = SQLITE_PREPARE_PERSISTENT | (is_external(content) ? 0 : SQLITE_PREPARE_NO_VTAB);
+  bool ok = text && sql_prepare(task, content->db, statement, flags, "%s", text);
+  sqlite3_free(text);
+  return ok || explain_missing(task, content);
+}
+
+static bool step_content(Task *task, const Content *content, sqlite3_stmt *statement,
+                         bool *has_row) {
+  return sql_step(task, statement, has_row) || explain_missing(task, content);
+}
+
+bool content_create(Task *task, const Content *content) {
+  const Definition *definition = content->definition;
+  if (!keeps_columns(definition)) return true;
+  sqlite3_str *sql = sqlite3_str_new(content->db);
+  sqlite3_str_appendall(sql, "CREATE TABLE ");
+  append_table(content, sql);
+  sqlite3_str_appendall(sql, "(id INTEGER PRIMARY KEY");
+  // An indexed column has no affinity, so that what is stored is what was signed.
+  for (size_t i = 0; i < definition->columns.count; i++)
+    if (column_is_kept(definition, i))
+      sqlite3_str_appendf(sql, ", c%d %s", (int)i,
+                          definition->columns.at[i].indexed ? "" : definition->columns.at[i].type);
+  char *text = sql_finish(task, sql);
+  bool ok = text && sql_run(task, content->db, "%s)", text);
+  sqlite3_free(text);
+  return ok;
+}
+
+static bool read_cells(Task *task, Content *content, sqlite3_stmt *statement, int64_t rowid,
+                       const Cell **cells) {
+  size_t bytes = 0;
+  for (size_t i = 0; i < content->definition->indexed_count; i++) {
+    if (!cell_from_column(task, statement, (int)i + 1, &content->cells[i]) ||
+        !cell_within_limit(task, &content->cells[i])) {
+      task_locate(task, "row %lld", (long long)rowid);
+      return false;
+    }
+    bytes += content->cells[i].data.size;
+  }
+  *cells = content->cells;
+  return task_work(task, 300 + bytes / 4);
+}
+
+static bool fetch_row(Task *task, void *host, int64_t rowid, const Cell **cells) {
+  Content *content = host;
+  *cells = NULL;
+  if (!content->fetch) {
+    sqlite3_str *sql = select_row(content, true);
+    content_append_row_lookup(content, sql);
+    if (!content_prepare(task, content, sql, &content->fetch)) return false;
+  }
+  bool has_row;
+  sqlite3_bind_int64(content->fetch, 1, rowid);
+  return step_content(task, content, content->fetch, &has_row) &&
+         (has_row ? read_cells(task, content, content->fetch, rowid, cells) : task_work(task, 300));
+}
+
+static void release_row(void *host) { sqlite3_reset(((Content *)host)->fetch); }
+
+Source content_source(Content *content) {
+  const Definition *definition = content->definition;
+  size_t columns = definition->keeper == KEPT_BY_NOBODY ? 0 : definition->indexed_count;
+  return (Source){columns, fetch_row, release_row, content};
+}
+
+static bool open_all_rows(Task *task, const Content *content, bool indexed_only,
+                          sqlite3_stmt **statement) {
+  sqlite3_str *sql = select_row(content, indexed_only);
+  append_from(content, sql);
+  return content_prepare(task, content, sql, statement);
+}
+
+bool content_open_scan(Task *task, const Content *content, sqlite3_stmt **scan) {
+  return open_all_rows(task, content, true, scan);
+}
+
+bool content_open_columns(Task *task, const Content *content, sqlite3_stmt **statement) {
+  return open_all_rows(task, content, false, statement);
+}
+
+bool content_verify(Task *task, const Content *content) {
+  sqlite3_stmt *statement = NULL;
+  bool ok = content_open_columns(task, content, &statement);
+  sqlite3_finalize(statement);
+  return ok;
+}
+
+bool content_scan_row(Task *task, Content *content, sqlite3_stmt *scan, int64_t *rowid,
+                      const Cell **cells) {
+  bool has_row;
+  *cells = NULL;
+  if (!step_content(task, content, scan, &has_row)) return false;
+  if (!has_row) return true;
+  if (sqlite3_column_type(scan, 0) != SQLITE_INTEGER) {
+    if (!is_external(content)) return task_corrupt(task, "a content row has no id");
+    return task_refuse(task,
+                       "%.60s of %.60s is not an integer in every row: name an integer key with "
+                       "content_rowid",
+                       content->definition->content_rowid, content->definition->content);
+  }
+  *rowid = sqlite3_column_int64(scan, 0);
+  return read_cells(task, content, scan, *rowid, cells);
+}
+
+bool content_aggregate(Task *task, const Content *content, bool highest_key, int64_t *number) {
+  sqlite3_str *sql = sqlite3_str_new(content->db);
+  sqlite3_str_appendall(sql, highest_key ? "SELECT max(" : "SELECT count(");
+  if (highest_key) append_key(content, sql);
+  sqlite3_str_appendall(sql, ")");
+  append_from(content, sql);
+  sqlite3_stmt *statement = NULL;
+  bool has_row = false;
+  bool ok = content_prepare(task, content, sql, &statement) &&
+            step_content(task, content, statement, &has_row);
+  *number = has_row ? sqlite3_column_int64(statement, 0) : 0;
+  sqlite3_finalize(statement);
+  return ok;
+}
+
+bool content_result(Task *task, Content *content, int64_t rowid, size_t column,
+                    sqlite3_context *context) {
+  sqlite3_stmt **statement = &content->columns[column];
+  if (!*statement) {
+    sqlite3_str *sql = sqlite3_str_new(content->db);
+    sqlite3_str_appendall(sql, "SELECT ");
+    content_append_column(content, sql, column);
+    content_append_row_lookup(content, sql);
+    if (!content_prepare(task, content, sql, statement)) return false;
+  }
+  bool has_row;
+  sqlite3_bind_int64(*statement, 1, rowid);
+  bool ok = step_content(task, content, *statement, &has_row);
+  if (has_row) sqlite3_result_value(context, sqlite3_column_value(*statement, 0));
+  sqlite3_reset(*statement);
+  return ok;
+}
+
+// ?1 is the rowid, ?2 the old one, and the columns follow.
+static bool prepare_write(Task *task, const Content *content, bool updating,
+                          sqlite3_stmt **statement) {
+  sqlite3_str *sql = sqlite3_str_new(content->db);
+  sqlite3_str_appendall(sql, updating ? "UPDATE OR REPLACE " : "REPLACE INTO ");
+  append_table(content, sql);
+  sqlite3_str_appendall(sql, updating ? " SET id = ?1" : " VALUES (?1");
+  for (int i = 0; i < (int)content->definition->columns.count; i++) {
+    if (!column_is_kept(content->definition, (size_t)i)) continue;
+    sqlite3_str_appendf(sql, updating ? ", c%d = " : ", ", i);
+    sqlite3_str_appendf(sql, "?%d", i + 3);
+  }
+  sqlite3_str_appendall(sql, updating ? " WHERE id = ?2" : ")");
+  return content_prepare(task, content, sql, statement);
+}
+
+bool content_write(Task *task, Content *content, const int64_t *old_rowid, int64_t rowid,
+                   sqlite3_value **values) {
+  const Definition *definition = content->definition;
+  if (!keeps_columns(definition)) return true;
+  sqlite3_stmt **statement = old_rowid ? &content->update : &content->insert;
+  if (!*statement && !prepare_write(task, content, old_rowid != NULL, statement)) return false;
+  sqlite3_bind_int64(*statement, 1, rowid);
+  sqlite3_bind_int64(*statement, 2, old_rowid ? *old_rowid : 0);
+  bool ok = true;
+  for (size_t i = 0; ok && i < definition->columns.count; i++)
+    ok = !column_is_kept(definition, i) ||
+         sql_succeeded(task, content->db, sqlite3_bind_value(*statement, (int)i + 3, values[i]));
+  ok = ok && (sql_complete(task, *statement) || explain_missing(task, content));
+  sqlite3_clear_bindings(*statement);
+  return ok;
+}
+
+bool content_remove(Task *task, Content *content, int64_t rowid) {
+  if (!keeps_columns(content->definition)) return true;
+  if (!content->remove) {
+    sqlite3_str *sql = sqlite3_str_new(content->db);
+    sqlite3_str_appendall(sql, "DELETE");
+    content_append_row_lookup(content, sql);
+    if (!content_prepare(task, content, sql, &content->remove)) return false;
+  }
+  sqlite3_bind_int64(content->remove, 1, rowid);
+  return sql_complete(task, content->remove) || explain_missing(task, content);
+}

@@ -1,0 +1,170 @@
+#include "store/definition.h"
+
+#include "value/metric.h"
+
+#define COLUMN_FORM "a column is written `name [type] [UNINDEXED]`"
+
+const char *hidden_name(const Definition *definition, Hidden hidden) {
+  static const char *const names[] = {NULL,     "k",      "similarity", "distance",
+                                      "recall", "verify", "signature"};
+  return hidden == HIDDEN_TABLE ? definition->name : names[hidden];
+}
+
+static char *unquote(Task *task, Span text) {
+  bool quoted = text.size && quoted_length(text) == text.size;
+  char *name = memory_take(task, text.size + 1, 1);
+  if (!name) return NULL;
+  size_t size = 0;
+  for (size_t i = quoted; i < text.size - quoted; i++) {
+    name[size++] = (char)text.bytes[i];
+    i += quoted && text.bytes[0] != '[' && text.bytes[i] == text.bytes[0];
+  }
+  name[size] = '\0';
+  return name;
+}
+
+// SQLite hands over an argument with the comments inside it.
+static bool strip_comments(Task *task, const char *argument, Bytes *out) {
+  out->count = 0;
+  for (Span rest = span_of(argument); rest.size;) {
+    const char *at = (const char *)rest.bytes;
+    const char *closer = strncmp(at, "--", 2) == 0 ? "\n" : strncmp(at, "/*", 2) == 0 ? "*/" : NULL;
+    const char *end = closer ? strstr(at + 2, closer) : NULL;
+    size_t size = end      ? (size_t)(end - at) + strlen(closer)
+                  : closer ? rest.size
+                           : max_size(quoted_length(rest), 1);
+    if (!bytes_append(task, out, closer ? " " : at, closer ? 1 : size)) return false;
+    rest = span_from(rest, size);
+  }
+  return true;
+}
+
+static bool is_constraint_word(Span word) {
+  static const char *const words[] = {"primary",    "not",        "null",      "unique", "check",
+                                      "default",    "collate",    "generated", "as",     "hidden",
+                                      "constraint", "references", "foreign"};
+  for (size_t i = 0; i < COUNT_OF(words); i++)
+    if (span_is(word, words[i])) return true;
+  return false;
+}
+
+// The type goes into SQL as it is, so it may hold only what a type name can.
+static bool read_column_type(Task *task, Span type, Column *column) {
+  column->indexed = true;
+  size_t size = 0;
+  for (Span rest = type, word; (word = span_next_word(&rest, "(),")).size;) {
+    bool plain = column->indexed && !is_constraint_word(word);
+    for (size_t i = 0; i < word.size; i++)
+      plain &= ascii_letter(word.bytes[i]) || ascii_digit(word.bytes[i]) || word.bytes[i] == '_';
+    if (!plain)
+      return task_refuse(task,
+                         "column %.60s cannot take '%.*s': " COLUMN_FORM ", with no "
+                         "constraints; vectors take dims=",
+                         column->name, EXCERPT(word));
+    column->indexed = !span_is(word, "unindexed");
+    size = column->indexed ? type.size : (size_t)(word.bytes - type.bytes);
+  }
+  column->type = unquote(task, span_trim((Span){type.bytes, size}));
+  return column->type != NULL;
+}
+
+static bool name_is_free(Task *task, const Definition *definition, const char *name,
+                         size_t columns) {
+  for (size_t i = 0; i < columns; i++)
+    if (sqlite3_stricmp(name, definition->columns.at[i].name) == 0)
+      return task_refuse(task,
+                         "the name %.60s is used twice: the table and each of its columns need "
+                         "names of their own",
+                         name);
+  bool reserved = sqlite3_stricmp(name, "rowid") == 0;
+  for (Hidden hidden = HIDDEN_K; hidden < HIDDEN_COUNT; hidden++)
+    reserved |= sqlite3_stricmp(name, hidden_name(definition, hidden)) == 0;
+  return !reserved || task_refuse(task,
+                                  "the name %s is reserved: use none of rowid, k, similarity, "
+                                  "distance, recall, verify and signature",
+                                  name);
+}
+
+bool definition_allows_name(Task *task, const Definition *definition, const char *name) {
+  return name_is_free(task, definition, name, definition->columns.count);
+}
+
+static bool read_column(Task *task, Definition *definition, Span text, size_t name_size) {
+  if (definition->columns.count == MAX_COLUMNS)
+    return task_fail(task, FAULT_TOO_BIG, "the limit is %d columns", MAX_COLUMNS);
+  if (!array_push(task, &definition->columns, (Column){0})) return false;
+  Column *column = &definition->columns.at[definition->columns.count - 1];
+  Span name = {text.bytes, name_size};
+  if (!name_size || is_constraint_word(name))
+    return task_refuse(task, "'%.*s' is no column: " COLUMN_FORM ", with no constraints",
+                       EXCERPT(text));
+  column->name = unquote(task, name);
+  if (!column->name ||
+      !name_is_free(task, definition, column->name, definition->columns.count - 1) ||
+      !read_column_type(task, span_trim(span_from(text, name_size)), column))
+    return false;
+  definition->indexed_count += column->indexed;
+  return true;
+}
+
+static bool read_argument(Task *task, Definition *definition, Span text) {
+  size_t name_size = quoted_length(text);
+  if (!name_size)
+    while (name_size < text.size && !ascii_space(text.bytes[name_size]) &&
+           !strchr("=(", text.bytes[name_size]))
+      name_size++;
+  Span rest = span_trim(span_from(text, name_size)), value;
+  if (!rest.size || rest.bytes[0] != '=') return read_column(task, definition, text, name_size);
+  Option option;
+  if (!settings_assign(task, &definition->settings, ALL_OPTIONS, text, &option, &value))
+    return false;
+  if (option != OPTION_CONTENT && option != OPTION_CONTENT_ROWID) return true;
+  char **name = option == OPTION_CONTENT ? &definition->content : &definition->content_rowid;
+  *name = unquote(task, value);
+  return *name != NULL;
+}
+
+static bool check_definition(Task *task, Definition *definition) {
+  const Settings *settings = &definition->settings;
+  if (!definition->indexed_count)
+    return task_refuse(task, "an lsh table needs a column to index, as in lsh(body)");
+  if (definition->indexed_count > 1 &&
+      (metric_of(settings)->has_length || settings->input == INPUT_JSON))
+    return task_refuse(task,
+                       "bits, vectors and input=json take one indexed column: mark the others "
+                       "UNINDEXED");
+  definition->keeper = !definition->content   ? KEPT_BY_TABLE
+                       : *definition->content ? KEPT_BY_CONTENT
+                                              : KEPT_BY_NOBODY;
+  if (definition->keeper != KEPT_BY_CONTENT &&
+      settings->given & (OPTION_BIT(SYNC) | OPTION_BIT(CONTENT_ROWID)))
+    return task_refuse(task, "option %s applies only with content=<table>",
+                       settings_has(settings, OPTION_SYNC) ? "sync" : "content_rowid");
+  if (!definition->content_rowid) definition->content_rowid = sql_format(task, "rowid");
+  return definition->content_rowid && definition_allows_name(task, definition, definition->name);
+}
+
+bool definition_parse(Task *task, Definition *definition, int argc, const char *const *argv) {
+  settings_start(&definition->settings, METRIC_JACCARD);
+  definition->schema = sql_format(task, "%s", argv[1]);
+  definition->name = sql_format(task, "%s", argv[2]);
+  Bytes argument = {0};
+  bool ok = definition->schema && definition->name;
+  for (int i = 3; ok && i < argc; i++)
+    ok = strip_comments(task, argv[i], &argument) &&
+         (!argument.count || read_argument(task, definition, span_trim(bytes_span(&argument))));
+  array_free(&argument);
+  return ok && settings_finish(task, &definition->settings) && check_definition(task, definition);
+}
+
+void definition_free(Definition *definition) {
+  for (size_t i = 0; i < definition->columns.count; i++) {
+    memory_free(definition->columns.at[i].name);
+    memory_free(definition->columns.at[i].type);
+  }
+  array_free(&definition->columns);
+  memory_free(definition->schema);
+  memory_free(definition->name);
+  memory_free(definition->content);
+  memory_free(definition->content_rowid);
+}

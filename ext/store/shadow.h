@@ -1,0 +1,57 @@
+// The shadow tables that hold the index: config, data (pages) and tail (a log of records).
+#ifndef LSH_STORE_SHADOW_H
+#define LSH_STORE_SHADOW_H
+
+#include "index/index.h"
+#include "store/definition.h"
+
+enum { FORMAT_VERSION = 1 };
+
+typedef enum ShadowQuery {
+  READ_PAGE,
+  WRITE_PAGE,
+  DELETE_PAGES,
+  READ_LAST_RECORD,
+  READ_RECORDS,
+  WRITE_RECORD,
+  DELETE_RECORDS,
+  SHADOW_QUERIES,
+} ShadowQuery;
+
+typedef struct Shadow {
+  sqlite3 *db;
+  const Definition *definition;
+  sqlite3_stmt *statements[SHADOW_QUERIES];
+} Shadow;
+
+// A record's place in the log. The stamp is random, so an equal one means an equal history.
+typedef struct LogMark {
+  int64_t sequence, base, stamp; // `base` is the sequence of the manifest that it builds on
+} LogMark;
+
+bool shadow_is_suffix(const char *suffix);
+// Finalises the statements. They are prepared again when needed.
+void shadow_close(Shadow *shadow);
+// With `mending`, makes only the tables that are missing.
+bool shadow_create(Task *task, const Shadow *shadow, bool mending);
+bool shadow_drop(Task *task, Shadow *shadow);
+bool shadow_rename(Task *task, Shadow *shadow, const char *name);
+bool shadow_check_version(Task *task, const Shadow *shadow);
+// The value is for sqlite3_free(), and NULL if the key is absent.
+bool shadow_get_config(Task *task, const Shadow *shadow, const char *key, char **value);
+bool shadow_set_config(Task *task, const Shadow *shadow, const char *key, const char *value);
+
+Pager shadow_pager(Shadow *shadow);
+bool shadow_delete_pages(Task *task, Shadow *shadow, int64_t first, int64_t last);
+
+bool shadow_last_mark(Task *task, Shadow *shadow, LogMark *mark);
+typedef bool RecordVisitor(Task *task, void *context, LogMark mark, Span record);
+bool shadow_read_records(Task *task, Shadow *shadow, int64_t first, RecordVisitor *visit,
+                         void *context);
+// The checksum goes into the array's slack.
+bool shadow_write_record(Task *task, Shadow *shadow, LogMark mark, Bytes *record);
+bool shadow_delete_records(Task *task, Shadow *shadow, int64_t last);
+// The bytes of the log.
+bool shadow_log_size(Task *task, const Shadow *shadow, int64_t *bytes);
+
+#endif

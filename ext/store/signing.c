@@ -1,0 +1,105 @@
+#include "store/signing.h"
+
+#include "base/pipeline.h"
+
+enum { SIGN_JOB_BYTES = 96 << 10, HUGE_SIGN_JOB_BYTES = 4 << 20 };
+
+typedef struct Signing {
+  const Family *family;
+  size_t columns;
+  SignedRowVisitor *visit;
+  void *context;
+} Signing;
+
+typedef struct SignJob {
+  CellStore cells;
+  Rowids rowids;
+  Bytes signatures, is_signed;
+  Value value;
+  Signer signer;
+} SignJob;
+
+static bool sign_rows(Task *task, const void *shared, void *context) {
+  const Signing *signing = shared;
+  const Family *family = signing->family;
+  SignJob *job = context;
+  size_t count = job->rowids.count, size = family->signature_size;
+  if (!array_resize(task, &job->signatures, count * size) ||
+      !array_resize(task, &job->is_signed, count))
+    return false;
+  for (size_t i = 0; i < count; i++) {
+    Cell cells[MAX_COLUMNS];
+    cells_get(&job->cells, i * signing->columns, cells, signing->columns);
+    if (!row_read(task, family, job->rowids.at[i], cells, signing->columns, &job->value))
+      return false;
+    job->is_signed.at[i] = job->value.kind != VALUE_EMPTY;
+    if (job->is_signed.at[i] &&
+        !((size || task_refuse(task, "the table has no length yet, but this value has one")) &&
+          family_sign(task, family, &job->value, &job->signer, job->signatures.at + i * size))) {
+      task_locate(task, "row %lld", (long long)job->rowids.at[i]);
+      return false;
+    }
+  }
+  value_trim(&job->value);
+  return true;
+}
+
+static void release_sign_job(void *context) {
+  SignJob *job = context;
+  cells_free(&job->cells);
+  array_free(&job->rowids);
+  array_free(&job->signatures);
+  array_free(&job->is_signed);
+  value_free(&job->value);
+  signer_free(&job->signer);
+}
+
+static bool fill_sign_job(Task *task, Content *content, sqlite3_stmt *scan, const Signing *signing,
+                          SignJob *job, bool *more) {
+  size_t row_cost = signing->family->signature_size + 32;
+  while (job->cells.bytes.count + job->rowids.count * row_cost < SIGN_JOB_BYTES) {
+    int64_t rowid;
+    const Cell *cells;
+    if (!content_scan_row(task, content, scan, &rowid, &cells)) return false;
+    *more = cells != NULL;
+    if (!cells) break;
+    if (!cells_keep(task, &job->cells, cells, signing->columns) ||
+        !array_push(task, &job->rowids, rowid))
+      return false;
+  }
+  return true;
+}
+
+static bool visit_oldest_job(Task *task, Pipeline *pipeline, const Signing *signing) {
+  SignJob *job = pipeline_collect(task, pipeline);
+  if (!job) return false;
+  size_t size = signing->family->signature_size;
+  for (size_t i = 0; i < job->rowids.count; i++)
+    if (!signing->visit(task, signing->context, job->rowids.at[i],
+                        job->is_signed.at[i] ? job->signatures.at + i * size : NULL))
+      return false;
+  cells_clear(&job->cells);
+  job->rowids.count = 0;
+  return true;
+}
+
+bool sign_content(Task *task, Content *content, const Family *family, SignedRowVisitor *visit,
+                  void *context) {
+  static const JobKind kind = {sizeof(SignJob), sign_rows, release_sign_job};
+  Signing signing = {family, content->definition->indexed_count, visit, context};
+  int workers = sql_workers(content->db);
+  Pipeline *pipeline = pipeline_open(task, &kind, &signing, workers);
+  sqlite3_stmt *scan = NULL;
+  bool more = true, ok = pipeline && content_open_scan(task, content, &scan);
+  while (ok && more) {
+    SignJob *job = pipeline_vacant(pipeline);
+    ok = fill_sign_job(task, content, scan, &signing, job, &more);
+    bool drain = !more || !workers || job->cells.bytes.count > HUGE_SIGN_JOB_BYTES;
+    if (ok) pipeline_submit(pipeline);
+    while (ok && pipeline_pending(pipeline) >= (drain ? 1 : PIPELINE_DEPTH))
+      ok = visit_oldest_job(task, pipeline, &signing);
+  }
+  pipeline_close(pipeline);
+  sqlite3_finalize(scan);
+  return ok;
+}

@@ -1,0 +1,147 @@
+#include "store/sql.h"
+
+#include <stdarg.h>
+
+#define TEN_COLUMNS "0,0,0,0,0,0,0,0,0,0,"
+
+// A progress handler counts instructions, so the statement is long enough to move it along.
+static bool poll_host(Task *task) {
+  Poller *poller = task->host;
+  return sql_prepare(task, poller->db, &poller->statement, 0,
+                     "SELECT " TEN_COLUMNS TEN_COLUMNS TEN_COLUMNS TEN_COLUMNS TEN_COLUMNS "0") &&
+         sql_complete(task, poller->statement);
+}
+
+void sql_task_start(Task *task, Poller *poller) { task_start(task, poll_host, poller); }
+void poller_close(Poller *poller) { sql_finalize(&poller->statement); }
+
+bool sql_succeeded(Task *task, sqlite3 *db, int code) {
+  if (code == SQLITE_OK || code == SQLITE_ROW || code == SQLITE_DONE) return true;
+  int extended = sqlite3_extended_errcode(db);
+  if ((extended & 0xFF) != (code & 0xFF)) return task_fail(task, code, "%s", sqlite3_errstr(code));
+  return task_fail(task, extended, "%s", sqlite3_errmsg(db));
+}
+
+static char *format_list(Task *task, const char *format, va_list arguments) {
+  char *text = sqlite3_vmprintf(format, arguments);
+  if (!text) (void)task_out_of_memory(task);
+  return text;
+}
+
+char *sql_format(Task *task, const char *format, ...) {
+  va_list arguments;
+  va_start(arguments, format);
+  char *text = format_list(task, format, arguments);
+  va_end(arguments);
+  return text;
+}
+
+char *sql_finish(Task *task, sqlite3_str *text) {
+  bool failed = sqlite3_str_errcode(text) != SQLITE_OK, empty = sqlite3_str_length(text) == 0;
+  char *finished = sqlite3_str_finish(text);
+  if (!failed && !finished && empty) return sql_format(task, "");
+  if (!failed && finished) return finished;
+  sqlite3_free(finished);
+  (void)task_out_of_memory(task);
+  return NULL;
+}
+
+static bool prepare_list(Task *task, sqlite3 *db, sqlite3_stmt **statement, unsigned flags,
+                         const char *format, va_list arguments) {
+  char *text = format_list(task, format, arguments);
+  bool ok =
+      text && sql_succeeded(task, db, sqlite3_prepare_v3(db, text, -1, flags, statement, NULL));
+  sqlite3_free(text);
+  return ok;
+}
+
+bool sql_prepare(Task *task, sqlite3 *db, sqlite3_stmt **statement, unsigned flags,
+                 const char *format, ...) {
+  if (*statement) return true;
+  va_list arguments;
+  va_start(arguments, format);
+  bool ok = prepare_list(task, db, statement, flags, format, arguments);
+  va_end(arguments);
+  return ok;
+}
+
+bool sql_step(Task *task, sqlite3_stmt *statement, bool *has_row) {
+  int code = sqlite3_step(statement);
+  *has_row = code == SQLITE_ROW;
+  return *has_row || sql_succeeded(task, sqlite3_db_handle(statement), code);
+}
+
+bool sql_complete(Task *task, sqlite3_stmt *statement) {
+  bool has_row, ok = sql_step(task, statement, &has_row);
+  sqlite3_reset(statement);
+  return ok;
+}
+
+static bool first_number(Task *task, sqlite3 *db, int64_t *number, const char *format,
+                         va_list arguments) {
+  sqlite3_stmt *statement = NULL;
+  bool has_row = false;
+  bool ok = prepare_list(task, db, &statement, 0, format, arguments) &&
+            sql_step(task, statement, &has_row);
+  *number = has_row ? sqlite3_column_int64(statement, 0) : 0;
+  sqlite3_finalize(statement);
+  return ok;
+}
+
+bool sql_run(Task *task, sqlite3 *db, const char *format, ...) {
+  int64_t unused;
+  va_list arguments;
+  va_start(arguments, format);
+  bool ok = first_number(task, db, &unused, format, arguments);
+  va_end(arguments);
+  return ok;
+}
+
+bool sql_number(Task *task, sqlite3 *db, int64_t *number, const char *format, ...) {
+  va_list arguments;
+  va_start(arguments, format);
+  bool ok = first_number(task, db, number, format, arguments);
+  va_end(arguments);
+  return ok;
+}
+
+void sql_finalize(sqlite3_stmt **statement) {
+  sqlite3_stmt *finished = *statement;
+  *statement = NULL;
+  sqlite3_finalize(finished);
+}
+
+bool cell_from_value(Task *task, sqlite3_value *value, Cell *cell) {
+  static const CellType types[] = {[SQLITE_INTEGER] = CELL_INTEGER,
+                                   [SQLITE_FLOAT] = CELL_REAL,
+                                   [SQLITE_TEXT] = CELL_TEXT,
+                                   [SQLITE_BLOB] = CELL_BLOB,
+                                   [SQLITE_NULL] = CELL_NULL};
+  *cell = (Cell){types[sqlite3_value_type(value)], {(const uint8_t *)"", 0}};
+  if (cell->type == CELL_NULL) return true;
+  if (cell->type == CELL_BLOB) {
+    cell->data.size = (size_t)sqlite3_value_bytes(value); // without expanding a zeroblob()
+    if (!cell->data.size || !cell_within_limit(task, cell)) return !cell->data.size;
+    cell->data.bytes = sqlite3_value_blob(value);
+  } else {
+    cell->data.bytes = sqlite3_value_text(value);
+    cell->data.size = (size_t)sqlite3_value_bytes(value);
+  }
+  return cell->data.bytes || task_out_of_memory(task);
+}
+
+bool cell_from_column(Task *task, sqlite3_stmt *statement, int column, Cell *cell) {
+  return cell_from_value(task, sqlite3_column_value(statement, column), cell);
+}
+
+int sql_workers(sqlite3 *db) {
+  int workers = sqlite3_limit(db, SQLITE_LIMIT_WORKER_THREADS, -1);
+#if !defined(SQLITE_THREADSAFE) || SQLITE_THREADSAFE
+  // Workers allocate from SQLite. In single-thread mode all of its mutexes are one dummy.
+  if (workers && sqlite3_threadsafe() &&
+      sqlite3_mutex_alloc(SQLITE_MUTEX_STATIC_APP1) !=
+          sqlite3_mutex_alloc(SQLITE_MUTEX_STATIC_APP2))
+    return workers;
+#endif
+  return 0;
+}

@@ -1,0 +1,40 @@
+// Running SQL on the host's connection, with errors going into the Task.
+#ifndef LSH_STORE_SQL_H
+#define LSH_STORE_SQL_H
+
+#include "base/sqlite.h"
+#include "value/value.h"
+
+// Lets a task notice sqlite3_interrupt() and run the progress handler.
+typedef struct Poller {
+  sqlite3 *db;
+  sqlite3_stmt *statement;
+} Poller;
+
+void sql_task_start(Task *task, Poller *poller);
+void poller_close(Poller *poller);
+
+// Takes a result code from `db`. True for SQLITE_OK, SQLITE_ROW and SQLITE_DONE.
+bool sql_succeeded(Task *task, sqlite3 *db, int code);
+// Formats are sqlite3_mprintf's. The result is for sqlite3_free().
+char *sql_format(Task *task, const char *format, ...);
+// Ends the string, which is NULL only on failure.
+char *sql_finish(Task *task, sqlite3_str *text);
+// Does nothing if `*statement` is prepared already. `flags` are SQLITE_PREPARE_*.
+bool sql_prepare(Task *task, sqlite3 *db, sqlite3_stmt **statement, unsigned flags,
+                 const char *format, ...);
+bool sql_step(Task *task, sqlite3_stmt *statement, bool *has_row);
+// Steps once and resets.
+bool sql_complete(Task *task, sqlite3_stmt *statement);
+bool sql_run(Task *task, sqlite3 *db, const char *format, ...);
+// The first column of the first row, as a number; 0 if there is none.
+bool sql_number(Task *task, sqlite3 *db, int64_t *number, const char *format, ...);
+void sql_finalize(sqlite3_stmt **statement);
+
+// The cell points into the value.
+bool cell_from_value(Task *task, sqlite3_value *value, Cell *cell);
+bool cell_from_column(Task *task, sqlite3_stmt *statement, int column, Cell *cell);
+// How many worker threads `PRAGMA threads` and the host's threading mode allow.
+int sql_workers(sqlite3 *db);
+
+#endif

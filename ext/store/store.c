@@ -1,0 +1,212 @@
+#include "store/store.h"
+
+#include "index/compact.h"
+#include "index/record.h"
+
+#define LAST_SEQUENCE ((int64_t)1 << 62)
+
+void store_open(Store *store, sqlite3 *db, const Definition *definition) {
+  store->shadow.db = store->content.db = db;
+  store->shadow.definition = store->content.definition = definition;
+  store->pager = shadow_pager(&store->shadow);
+  store->index.pager = &store->pager;
+  uint64_t cache = (uint64_t)definition->settings.cache << 20;
+  store->index.cache_limit = cache < SIZE_MAX ? (size_t)cache : SIZE_MAX;
+}
+
+void store_close(Store *store) {
+  if (!store->shadow.db) return;
+  shadow_close(&store->shadow);
+  content_close(&store->content);
+  index_free(&store->index);
+  array_free(&store->changes);
+  value_free(&store->value);
+  signer_free(&store->signer);
+  array_free(&store->signature);
+}
+
+static bool marks_equal(LogMark a, LogMark b) {
+  return a.sequence == b.sequence && a.base == b.base && a.stamp == b.stamp;
+}
+
+static bool load_record(Task *task, void *context, LogMark mark, Span record) {
+  Store *store = context;
+  if (mark.sequence != store->mark.sequence + 1 || mark.base != store->mark.base)
+    return task_corrupt(task, "record %lld is missing", (long long)store->mark.sequence + 1);
+  store->mark = mark;
+  if (mark.sequence != mark.base)
+    return changes_replay(task, &store->index, record, &store->changes_since_manifest);
+  store->changes_since_manifest = 0;
+  return manifest_read(task, &store->index, &store->shadow.definition->settings, record);
+}
+
+// Replays what others have logged since our last record, if that is still there.
+static bool catch_up(Task *task, void *context, LogMark mark, Span record) {
+  Store *store = context;
+  if (mark.sequence == store->mark.sequence) store->loaded = marks_equal(mark, store->mark);
+  return !store->loaded || mark.sequence == store->mark.sequence ||
+         load_record(task, store, mark, record);
+}
+
+static bool load_log(Task *task, Store *store, LogMark last) {
+  bool may_catch_up = store->loaded && last.base == store->mark.base;
+  store->loaded = false;
+  if (may_catch_up &&
+      !shadow_read_records(task, &store->shadow, store->mark.sequence, catch_up, store))
+    return false;
+  if (store->loaded) return true;
+  if (!shadow_check_version(task, &store->shadow)) return false;
+  if (last.base < 1 || last.base > last.sequence || last.sequence > LAST_SEQUENCE)
+    return task_corrupt(task, "its manifest is missing");
+  store->mark = (LogMark){last.base - 1, last.base, 0};
+  return shadow_read_records(task, &store->shadow, last.base, load_record, store) &&
+         (store->mark.sequence >= last.base || task_corrupt(task, "its manifest is missing"));
+}
+
+bool store_refresh(Task *task, Store *store) {
+  if (store_is_dirty(store)) return true;
+  if (store->changes.count || store->needs_manifest) store->loaded = false;
+  store->changes.count = 0;
+  store->needs_manifest = store->rolled_back = false;
+  LogMark last;
+  // A newer format may have other shadow tables, and must be refused by name all the same.
+  if ((!store->index.family && !shadow_check_version(task, &store->shadow)) ||
+      !shadow_last_mark(task, &store->shadow, &last))
+    return false;
+  if (!store->loaded || !marks_equal(last, store->mark))
+    store->loaded = load_log(task, store, last);
+  return store->loaded;
+}
+
+void store_note_rollback(Store *store) {
+  store->rolled_back = true;
+  store->index.version++;
+}
+
+bool store_is_anchored(Task *task, Store *store, bool *anchored) {
+  LogMark last;
+  if (!shadow_last_mark(task, &store->shadow, &last) && task->code != FAULT_CORRUPT) return false;
+  *anchored = !task->code && marks_equal(last, store->mark);
+  task->code = 0;
+  return true;
+}
+
+static bool append_record(Task *task, Store *store, Bytes *record, bool is_manifest) {
+  LogMark mark = {store->mark.sequence + 1,
+                  is_manifest ? store->mark.sequence + 1 : store->mark.base, 0};
+  sqlite3_randomness(sizeof mark.stamp, &mark.stamp);
+  if (!shadow_write_record(task, &store->shadow, mark, record)) return false;
+  store->mark = mark;
+  store->changes.count = 0;
+  store->needs_manifest = false;
+  return true;
+}
+
+// Pages of merged runs, and any that a failed write left behind.
+static bool delete_unused_pages(Task *task, Store *store) {
+  const Runs *runs = &store->index.runs;
+  int64_t first = INT64_MIN;
+  for (size_t i = 0; i < runs->count; i++) {
+    if (!shadow_delete_pages(task, &store->shadow, first, page_id(runs->at[i]->id, 0) - 1))
+      return false;
+    first = page_id(runs->at[i]->id, runs->at[i]->page_count);
+  }
+  return shadow_delete_pages(task, &store->shadow, first, INT64_MAX);
+}
+
+// A statement may fail without being undone, so the order matters: new pages first, then the one
+// record that switches to them, and only then the removal of what it made useless.
+static bool compact(Task *task, Store *store, bool fully) {
+  Index *index = &store->index;
+  Bytes manifest = {0};
+  store->needs_manifest = true;
+  bool ok = index_seal(task, index);
+  if (ok) tail_free(&index->tail);
+  ok = ok && ((index->pins && !fully) || index_merge(task, index, fully)) &&
+       manifest_write(task, index, &manifest) && append_record(task, store, &manifest, true);
+  array_free(&manifest);
+  if (ok) store->changes_since_manifest = 0;
+  return ok && shadow_delete_records(task, &store->shadow, store->mark.sequence - 1) &&
+         delete_unused_pages(task, store);
+}
+
+bool store_flush(Task *task, Store *store) {
+  if (!store_is_dirty(store)) return true;
+  return store->needs_manifest ? compact(task, store, false)
+                               : append_record(task, store, &store->changes, false);
+}
+
+bool store_make_way(Task *task, Store *store, bool searching) {
+  bool is_due = store->needs_manifest &&
+                (searching || store->index.tail.rowids.count >= index_batch_rows(&store->index));
+  return !is_due || store_flush(task, store);
+}
+
+bool store_optimize(Task *task, Store *store) { return compact(task, store, true); }
+
+// Until now every row was blank, so no signature changes.
+static bool fix_length(Task *task, Store *store, size_t length) {
+  Settings settings = store->shadow.definition->settings;
+  settings.length = (int64_t)length;
+  Family *family = family_design(task, &settings, NULL);
+  if (family) store->needs_manifest = true;
+  if (!family || !index_seal(task, &store->index)) {
+    family_free(family);
+    return false;
+  }
+  index_set_family(&store->index, family);
+  return true;
+}
+
+bool store_sign(Task *task, Store *store, int64_t rowid, const Cell *cells,
+                const uint8_t **signature) {
+  Index *index = &store->index;
+  Value *value = &store->value;
+  *signature = NULL;
+  if (!row_read(task, index->family, rowid, cells, store->shadow.definition->indexed_count, value))
+    return false;
+  bool ok =
+      (index->family->signature_size || !value->length || fix_length(task, store, value->length)) &&
+      (value->kind == VALUE_EMPTY ||
+       (array_resize(task, &store->signature, index->family->signature_size) &&
+        family_sign(task, index->family, value, &store->signer, store->signature.at)));
+  if (!ok) task_locate(task, "row %lld", (long long)rowid);
+  if (ok && value->kind != VALUE_EMPTY) *signature = store->signature.at;
+  value_trim(value);
+  return ok;
+}
+
+bool store_plan(Task *task, Store *store, const int64_t *old_rowid, Change *change) {
+  Index *index = &store->index;
+  change->removed = change->replaced = (Place){0};
+  index_trim(index);
+  bool stays = old_rowid && change->adds && *old_rowid == change->rowid;
+  return (!old_rowid || index_find(task, index, *old_rowid, &change->removed)) &&
+         (!change->adds || stays || index_find(task, index, change->rowid, &change->replaced)) &&
+         (!change->replaced.run || run_allow_kills(task, change->replaced.run)) &&
+         index_make_room(task, index, &change->removed, change->rowid) &&
+         changes_make_room(task, index, &store->changes);
+}
+
+// Says whether the change should go into the log. Past the limit, it is cheaper to seal.
+static bool count_change(Store *store) {
+  if (++store->changes_since_manifest > (size_t)store->shadow.definition->settings.tail)
+    store->needs_manifest = true;
+  return !store->needs_manifest;
+}
+
+static void kill_row(Store *store, const Place *place) {
+  if (!place->found) return;
+  if (count_change(store)) changes_note_kill(&store->changes, place);
+  index_kill(&store->index, place);
+}
+
+void store_apply(Store *store, const Change *change) {
+  kill_row(store, &change->removed);
+  kill_row(store, &change->replaced);
+  if (!change->adds) return;
+  if (count_change(store))
+    changes_note_add(&store->changes, change->rowid, change->signature,
+                     store->index.family->signature_size);
+  index_add(&store->index, change->rowid, change->signature);
+}

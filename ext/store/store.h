@@ -1,0 +1,63 @@
+// Keeps an Index and its shadow tables in step.
+//
+// Changes gather in memory and are flushed before every savepoint and commit, so a rollback only
+// has to forget them. With nothing gathered, the stamp of the log's last record tells whether the
+// Index is current, whoever wrote or rolled back in the meantime.
+#ifndef LSH_STORE_STORE_H
+#define LSH_STORE_STORE_H
+
+#include "store/content.h"
+#include "store/shadow.h"
+
+typedef struct Store {
+  Shadow shadow;
+  Content content;
+  Pager pager;
+  Index index;
+  bool loaded;
+  LogMark mark;
+  size_t changes_since_manifest;
+  Bytes changes;       // not yet in the log
+  bool needs_manifest; // the log cannot describe the index: a flush must seal it
+  bool rolled_back;    // acted on at the next refresh, since a rollback may strike in mid-write
+  Value value;
+  Signer signer;
+  Bytes signature;
+} Store;
+
+// `store` starts zeroed. Nothing is read until the first refresh.
+void store_open(Store *store, sqlite3 *db, const Definition *definition);
+void store_close(Store *store);
+
+// Call before anything else that uses the index.
+bool store_refresh(Task *task, Store *store);
+void store_note_rollback(Store *store);
+static inline bool store_is_dirty(const Store *store) {
+  return !store->rolled_back && (store->changes.count || store->needs_manifest);
+}
+
+bool store_flush(Task *task, Store *store);
+// Whether the shadow tables still end where the gathered changes begin.
+bool store_is_anchored(Task *task, Store *store, bool *anchored);
+// Flushes if the tail is full or, where `searching`, too long to scan.
+bool store_make_way(Task *task, Store *store, bool searching);
+bool store_optimize(Task *task, Store *store);
+
+// Sets `signature` to NULL for an empty value. It lasts until the next call. The first value of
+// bits or vectors fixes the table's length.
+bool store_sign(Task *task, Store *store, int64_t rowid, const Cell *cells,
+                const uint8_t **signature);
+
+// A write in two steps, so that the caller can do what may fail in between.
+typedef struct Change {
+  Place removed, replaced;
+  bool adds;
+  int64_t rowid;
+  const uint8_t *signature;
+} Change;
+
+// Finds the row to remove, if `old_rowid` is given, and the one that an addition would replace.
+bool store_plan(Task *task, Store *store, const int64_t *old_rowid, Change *change);
+void store_apply(Store *store, const Change *change);
+
+#endif

@@ -1,0 +1,13 @@
+// Chooses a table's hash family from a look at its values.
+#ifndef LSH_STORE_SURVEY_H
+#define LSH_STORE_SURVEY_H
+
+#include "store/content.h"
+
+// With fewer rows there is too little to learn from, and exact search is as quick.
+enum { FEWEST_TRAINING_ROWS = 100 };
+
+// The first value gives the length, if the settings do not.
+Family *survey_content(Task *task, Content *content, Settings settings);
+
+#endif

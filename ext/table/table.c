@@ -1,0 +1,83 @@
+#include "table/table.h"
+
+#include "store/check.h"
+
+void connection_release(void *connection) {
+  if (--((Connection *)connection)->references == 0) memory_free(connection);
+}
+
+bool table_flush(Task *task, Table *table) {
+  Store *store = &table->store;
+  bool anchored = true;
+  // ROLLBACK TO can undo a CREATE without telling the table that it made.
+  if (table->newly_created && store_is_dirty(store) && !store_is_anchored(task, store, &anchored))
+    return false;
+  if (!anchored) store_note_rollback(store);
+  return store_flush(task, store);
+}
+
+// After a schema change, SQLite connects a second instance while the first may hold changes.
+static bool flush_other_instances(Task *task, const Table *table) {
+  for (Table *other = table->connection->tables; other; other = other->next) {
+    if (other == table || other->depth || !store_is_dirty(&other->store) ||
+        sqlite3_stricmp(other->definition.name, table->definition.name) != 0 ||
+        sqlite3_stricmp(other->definition.schema, table->definition.schema) != 0)
+      continue;
+    other->depth++;
+    bool ok = table_flush(task, other);
+    other->depth--;
+    if (!ok) return false;
+  }
+  return true;
+}
+
+bool table_enter_unread(Task *task, Table *table) {
+  sql_task_start(task, &table->poller);
+  if (table->depth++)
+    return task_refuse(task,
+                       "table %.60s is used while it reads its own content: a content view "
+                       "must not depend on its index",
+                       table->definition.name);
+  table->last_insert_rowid = sqlite3_last_insert_rowid(table->poller.db);
+  return flush_other_instances(task, table);
+}
+
+bool table_enter(Task *task, Table *table) {
+  return table_enter_unread(task, table) && store_refresh(task, &table->store);
+}
+
+void table_explain_damage(Task *task, const Table *table) {
+  if (task->code != FAULT_CORRUPT) return;
+  Task cause = *task;
+  const char *name = table->definition.name;
+  task->code = 0;
+  if (table->definition.keeper == KEPT_BY_NOBODY)
+    task_report(task, FAULT_CORRUPT,
+                "lsh table %.60s is malformed: %s; restore it from a backup, or drop "
+                "it and insert the rows again",
+                name, cause.message);
+  else
+    task_report(task, FAULT_CORRUPT,
+                "lsh table %.60s is malformed: %s; mend it with INSERT INTO "
+                "%.60s(%.60s) VALUES ('rebuild')",
+                name, cause.message, name, name);
+}
+
+int task_to_vtab(const Task *task, sqlite3_vtab *vtab) {
+  if (task->code && vtab) {
+    sqlite3_free(vtab->zErrMsg);
+    vtab->zErrMsg = task->code == FAULT_MEMORY ? NULL : sqlite3_mprintf("%s", task->message);
+  }
+  return task->code;
+}
+
+int table_leave(Task *task, Table *table, sqlite3_vtab *vtab) {
+  if (--table->depth == 0)
+    sqlite3_set_last_insert_rowid(table->poller.db, table->last_insert_rowid);
+  table_explain_damage(task, table);
+  return task_to_vtab(task, vtab);
+}
+
+bool table_check(Task *task, Table *table, bool quick) {
+  return table_flush(task, table) && store_check(task, table->poller.db, &table->definition, quick);
+}

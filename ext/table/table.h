@@ -1,0 +1,51 @@
+// The `lsh` virtual table.
+#ifndef LSH_TABLE_TABLE_H
+#define LSH_TABLE_TABLE_H
+
+#include "search/search.h"
+#include "store/store.h"
+
+typedef struct Table Table;
+
+// What one connection's tables share. Each registration that points here holds a reference.
+typedef struct Connection {
+  size_t references;
+  Table *tables;
+  bool has_searched;
+  SearchStats last_search;
+} Connection;
+
+void connection_release(void *connection);
+
+struct Table {
+  sqlite3_vtab base;
+  Connection *connection;
+  Table *next;
+  Definition definition;
+  Store store;
+  Poller poller;
+  Search *spare_search;
+  int64_t last_insert_rowid; // the host's, which writes to shadow tables would overwrite
+  int depth;                 // how many of its own methods are running
+  bool searched;             // since the last write
+  bool newly_created;        // in this transaction
+  Rowids at_risk;
+  bool saw_replace;
+};
+
+// Every method that touches the store lies between these two. Entering makes the index current.
+bool table_enter(Task *task, Table *table);
+// The same, for methods that must work on a damaged table.
+bool table_enter_unread(Task *task, Table *table);
+// Returns the task's result code, with the message of an error left in `vtab`, if that is given.
+int table_leave(Task *task, Table *table, sqlite3_vtab *vtab);
+// Turns the reason of a FAULT_CORRUPT into a whole message, with the cure.
+void table_explain_damage(Task *task, const Table *table);
+int task_to_vtab(const Task *task, sqlite3_vtab *vtab);
+
+// Writes out what has gathered in memory.
+bool table_flush(Task *task, Table *table);
+// Fails with FAULT_CORRUPT, and the reason, if anything is wrong.
+bool table_check(Task *task, Table *table, bool quick);
+
+#endif

@@ -1,0 +1,171 @@
+// SQLite does not undo a one-row statement that fails inside a transaction. So a write does all
+// that can fail first, then writes the content in one statement, then changes the index in memory.
+#include "table/write.h"
+
+#include "store/build.h"
+#include "store/hooks.h"
+#include "table/argument.h"
+#include "table/follow.h"
+
+// xUpdate's arguments.
+typedef struct Write {
+  sqlite3_value *old_rowid, *new_rowid, **columns, **hidden;
+} Write;
+
+static bool is_null(sqlite3_value *value) { return sqlite3_value_type(value) == SQLITE_NULL; }
+
+static bool prepare_to_write(Task *task, Table *table) {
+  Store *store = &table->store;
+  if (!store_refresh(task, store)) return false;
+  // Training and sealing wait for the commit, unless searches need them sooner.
+  bool searched = table->searched, untrained = store->index.family->model.trained_rows == 0;
+  table->searched = false;
+  return (!(searched || untrained) || store_train_if_due(task, store)) &&
+         store_make_way(task, store, searched);
+}
+
+static bool delete_row(Task *task, Store *store, int64_t rowid) {
+  Change change = {.rowid = rowid};
+  if (!store_plan(task, store, &rowid, &change) || !content_remove(task, &store->content, rowid))
+    return false;
+  store_apply(store, &change);
+  return true;
+}
+
+static bool choose_rowid(Task *task, Store *store, int64_t *rowid) {
+  int64_t highest = index_rowid_ceiling(&store->index);
+  Place place;
+  if (!index_find(task, &store->index, highest, &place) ||
+      (!place.found && keeps_columns(store->content.definition) &&
+       !content_aggregate(task, &store->content, true, &highest)))
+    return false;
+  if (highest == INT64_MAX)
+    return task_fail(task, SQLITE_FULL, "the highest rowid is taken: give the new row one");
+  *rowid = highest + 1;
+  return true;
+}
+
+// With no values kept, an UPDATE must set all of the indexed columns or none of them.
+static bool leaves_value_alone(Task *task, const Definition *definition, const Write *write,
+                               bool *alone) {
+  size_t unchanged = 0, nulls = 0;
+  for (size_t i = 0; i < definition->columns.count; i++) {
+    if (column_is_kept(definition, i)) continue;
+    unchanged += sqlite3_value_nochange(write->columns[i]) != 0;
+    nulls += is_null(write->columns[i]);
+  }
+  // UPDATE FROM on older hosts marks nothing as unchanged, but then it reads the signature too.
+  *alone = unchanged == definition->indexed_count ||
+           (nulls == definition->indexed_count && !is_null(write->hidden[HIDDEN_SIGNATURE]));
+  return *alone || !unchanged ||
+         task_refuse(
+             task,
+             "a table with content='' keeps no values: set all of its indexed columns at once");
+}
+
+static bool sign_written_row(Task *task, Table *table, const Write *write, const int64_t *old_rowid,
+                             Change *change) {
+  const Definition *definition = &table->definition;
+  Store *store = &table->store;
+  bool alone = false;
+  if (old_rowid && !leaves_value_alone(task, definition, write, &alone)) return false;
+  if (alone) {
+    const uint8_t *stored;
+    store->signature.count = 0;
+    if (!index_signature(task, &store->index, *old_rowid, &stored) ||
+        (stored &&
+         !bytes_append(task, &store->signature, stored, store->index.family->signature_size)))
+      return false;
+    change->signature = stored ? store->signature.at : NULL;
+    return true;
+  }
+  Cell cells[MAX_COLUMNS], *next = cells;
+  for (size_t i = 0; i < definition->columns.count; i++)
+    if (definition->columns.at[i].indexed && !cell_from_value(task, write->columns[i], next++))
+      return false;
+  return store_sign(task, store, change->rowid, cells, &change->signature);
+}
+
+static bool write_row(Task *task, Table *table, const Write *write, sqlite3_int64 *new_rowid) {
+  Store *store = &table->store;
+  int64_t old = sqlite3_value_int64(write->old_rowid);
+  const int64_t *old_rowid = is_null(write->old_rowid) ? NULL : &old;
+  Change change = {.adds = true};
+  for (Hidden hidden = HIDDEN_K; !old_rowid && hidden < HIDDEN_COUNT; hidden++)
+    if (!is_null(write->hidden[hidden]))
+      return task_refuse(task,
+                         "%s is a search column and cannot be written: insert the value, or its "
+                         "MinHash signature, into an indexed column",
+                         hidden_name(&table->definition, hidden));
+  if (!old_rowid && is_null(write->new_rowid)) {
+    if (table->definition.keeper == KEPT_BY_CONTENT)
+      return task_refuse(
+          task,
+          "a row needs the rowid that it has in %.60s: give that, or insert into %.60s itself",
+          table->definition.content, table->definition.content);
+    if (!choose_rowid(task, store, &change.rowid)) return false;
+  } else if (!argument_integer(task, write->new_rowid, "rowid", INT64_MIN, INT64_MAX,
+                               &change.rowid)) {
+    if (task->code == FAULT_INPUT) task->code = SQLITE_MISMATCH;
+    return false;
+  }
+  if (!sign_written_row(task, table, write, old_rowid, &change) ||
+      !store_plan(task, store, old_rowid, &change))
+    return false;
+  if (change.replaced.found && sqlite3_vtab_on_conflict(table->poller.db) != SQLITE_REPLACE)
+    return task_fail(
+        task, SQLITE_CONSTRAINT_ROWID,
+        "UNIQUE constraint failed: %.60s.rowid %lld is taken; use another, or OR REPLACE",
+        table->definition.name, (long long)change.rowid);
+  if (!content_write(task, &store->content, old_rowid, change.rowid, write->columns)) return false;
+  store_apply(store, &change);
+  *new_rowid = change.rowid;
+  return true;
+}
+
+static bool run_command(Task *task, Table *table, const Write *write) {
+  Store *store = &table->store;
+  Cell command;
+  int64_t rowid;
+  if (!cell_from_value(task, write->hidden[HIDDEN_TABLE], &command)) return false;
+  if (span_is(command.data, "rebuild"))
+    return store_rebuild(task, store) && hooks_install(task, &store->shadow);
+  if (span_is(command.data, "integrity-check")) return table_check(task, table, false);
+  if (span_is(command.data, "optimize"))
+    return store_refresh(task, store) && store_optimize(task, store);
+  if (span_is(command.data, "train")) return store_refresh(task, store) && store_train(task, store);
+  if (span_is(command.data, "delete")) // as FTS5's triggers write it; the old values are not needed
+    return argument_integer(task, write->new_rowid, "the rowid to delete", INT64_MIN, INT64_MAX,
+                            &rowid) &&
+           prepare_to_write(task, table) && delete_row(task, store, rowid);
+  return task_refuse(
+      task,
+      "unknown command '%.*s': use 'rebuild', 'optimize', 'integrity-check', 'train' or 'delete'",
+      EXCERPT(command.data));
+}
+
+static bool dispatch_write(Task *task, Table *table, int argc, sqlite3_value **argv,
+                           sqlite3_int64 *rowid) {
+  if (argc == 1)
+    return prepare_to_write(task, table) &&
+           delete_row(task, &table->store, sqlite3_value_int64(argv[0]));
+  Write write = {argv[0], argv[1], argv + 2, argv + 2 + table->definition.columns.count};
+  bool inserting = is_null(write.old_rowid);
+  if (inserting && !is_null(write.hidden[HIDDEN_TABLE])) return run_command(task, table, &write);
+  if (!prepare_to_write(task, table)) return false;
+  if (!inserting || is_null(write.hidden[HIDDEN_VERIFY]))
+    return write_row(task, table, &write, rowid);
+  Cell report;
+  return cell_from_value(task, write.hidden[HIDDEN_VERIFY], &report) &&
+         follow_report(task, table, write.new_rowid, report.data);
+}
+
+int table_update(sqlite3_vtab *vtab, int argc, sqlite3_value **argv, sqlite3_int64 *rowid) {
+  Table *table = (Table *)vtab;
+  Task task;
+  if (table_enter_unread(&task, table)) {
+    *rowid = table->last_insert_rowid; // a command leaves it as it was
+    dispatch_write(&task, table, argc, argv, rowid);
+  }
+  return table_leave(&task, table, vtab);
+}

@@ -1,0 +1,121 @@
+"""Builds the benchmark's data sets from public packages and caches them outside the tree."""
+
+import gzip
+import os
+import re
+import sqlite3
+import subprocess
+from pathlib import Path
+
+import numpy as np
+
+CACHE = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache")) / "sqlite-lsh-bench"
+EMBEDDING_MODEL = "Xenova/all-MiniLM-L6-v2"  # the ONNX export of the sentence-transformers model
+EMBEDDED_ROWS, VECTOR_QUERIES = 100_000, 1000
+
+
+def debian_package(name):
+    """The folder that a Debian package is unpacked into. Nothing is installed."""
+    folder = CACHE / name
+    if not folder.exists():
+        CACHE.mkdir(parents=True, exist_ok=True)
+        subprocess.run(["apt-get", "download", "-qq", name], cwd=CACHE, check=True)
+        archive = next(CACHE.glob(f"{name}_*.deb"))
+        unpacked = CACHE / f"{name}.partial"
+        subprocess.run(["dpkg-deb", "-x", archive, unpacked], check=True)
+        unpacked.rename(folder)
+        archive.unlink()
+    return folder
+
+
+def read_text(path):
+    data = path.read_bytes()
+    return (gzip.decompress(data) if data[:2] == b"\x1f\x8b" else data).decode(errors="replace")
+
+
+def split_paragraphs(text):
+    for block in re.split(r"\n\s*\n", text):
+        paragraph = " ".join(block.split())
+        if 80 <= len(paragraph) <= 4000 and "\0" not in paragraph:
+            yield paragraph
+
+
+def corpus_files():
+    kernel = next(debian_package("linux-doc-6.1").glob("usr/share/doc/*/Documentation"))
+    yield from sorted(path for path in kernel.rglob("*") if path.is_file())
+    yield debian_package("dict-gcide") / "usr/share/dictd/gcide.dict.dz"
+
+
+def cached_texts(name, make_texts):
+    """The path of a database whose table docs(id, body) holds what make_texts yields."""
+    path = CACHE / f"{name}.db"
+    if not path.exists():
+        CACHE.mkdir(parents=True, exist_ok=True)
+        partial = path.with_suffix(".partial")
+        partial.unlink(missing_ok=True)
+        db = sqlite3.connect(partial)
+        with db:
+            db.execute("CREATE TABLE docs(id INTEGER PRIMARY KEY, body TEXT)")
+            db.executemany("INSERT INTO docs(body) VALUES (?)", ((t,) for t in make_texts()))
+        db.close()
+        partial.rename(path)
+    return path
+
+
+def texts(path):
+    db = sqlite3.connect(path)
+    rows = [body for (body,) in db.execute("SELECT body FROM docs ORDER BY id")]
+    db.close()
+    return rows
+
+
+def paragraphs():
+    """The paragraph corpus: the kernel's documentation and the GCIDE dictionary."""
+    return cached_texts(
+        "paragraphs", lambda: (p for f in corpus_files() for p in split_paragraphs(read_text(f)))
+    )
+
+
+def fashion_mnist():
+    """60,000 rows and 1,000 queries from the test split, as float32."""
+    folder = debian_package("dataset-fashion-mnist") / "usr/share/datasets/fashion-mnist"
+
+    def images(name):
+        pixels = np.frombuffer(gzip.decompress((folder / name).read_bytes()), np.uint8, offset=16)
+        return pixels.reshape(-1, 784).astype(np.float32)
+
+    queries = images("t10k-images-idx3-ubyte.gz")[:VECTOR_QUERIES]
+    return images("train-images-idx3-ubyte.gz"), queries
+
+
+def embed(sentences):
+    """Mean-pooled, normalised embeddings, as sentence-transformers computes them."""
+    import onnxruntime
+    from huggingface_hub import hf_hub_download
+    from tokenizers import Tokenizer
+
+    tokenizer = Tokenizer.from_file(hf_hub_download(EMBEDDING_MODEL, "tokenizer.json"))
+    tokenizer.enable_truncation(256)
+    tokenizer.enable_padding()
+    model = onnxruntime.InferenceSession(hf_hub_download(EMBEDDING_MODEL, "onnx/model.onnx"))
+    vectors = np.empty((len(sentences), 384), np.float32)
+    by_length = np.argsort([len(s) for s in sentences])  # like lengths waste little on padding
+    for batch in np.array_split(by_length, len(sentences) // 16):
+        encoded = tokenizer.encode_batch([sentences[i] for i in batch])
+        ids = np.array([e.ids for e in encoded], np.int64)
+        mask = np.array([e.attention_mask for e in encoded], np.int64)
+        feed = {"input_ids": ids, "attention_mask": mask, "token_type_ids": np.zeros_like(ids)}
+        pooled = (model.run(None, feed)[0] * mask[:, :, None]).sum(axis=1)
+        vectors[batch] = pooled / np.linalg.norm(pooled, axis=1, keepdims=True)
+    return vectors
+
+
+def minilm():
+    """100,000 embedded paragraphs, and 1,000 others as queries."""
+    path = CACHE / "minilm.npy"
+    if not path.exists():
+        corpus = texts(paragraphs())
+        picked = np.random.default_rng(1).permutation(len(corpus))[: EMBEDDED_ROWS + VECTOR_QUERIES]
+        np.save(path, embed([corpus[i] for i in picked]))
+    vectors = np.load(path)
+    return vectors[:EMBEDDED_ROWS], vectors[EMBEDDED_ROWS:]

@@ -1,0 +1,68 @@
+"""Runs every suite, and the SQL suite again on other hosts and under the sanitizers."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from xml.etree import ElementTree
+
+from host import ROOT
+
+
+def output_of(*command):
+    return subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout.strip()
+
+
+def sanitized_environment():
+    return {
+        "LSH_EXTENSION": str(ROOT / "build/asan/lsh.so"),
+        "LD_PRELOAD": output_of(os.environ.get("CC", "cc"), "-print-file-name=libasan.so"),
+        "ASAN_OPTIONS": "detect_leaks=0",  # Python's own; the fault tests count our allocations
+    }
+
+
+def oldest_environment():
+    return {"LD_LIBRARY_PATH": output_of(sys.executable, ROOT / "tests/oldest_sqlite.py")}
+
+
+STAGES = [
+    ("every suite, on the system's SQLite", "tests", dict),
+    ("the SQL suite, on the newest SQLite", "tests/sql", lambda: {"LSH_HOST": "apsw"}),
+    ("the SQL suite, on the oldest SQLite", "tests/sql", oldest_environment),
+    ("the SQL suite, under ASan and UBSan", "tests/sql", sanitized_environment),
+]
+
+
+def run_stage(folder, environment, selection):
+    """Returns the numbers passed, failed and skipped."""
+    with tempfile.TemporaryDirectory() as scratch:
+        report = Path(scratch) / "report.xml"
+        pytest = [sys.executable, "-m", "pytest", "-q", "-n2", "--dist=loadfile"]
+        finished = subprocess.run(
+            [*pytest, f"--junitxml={report}", *selection, folder],
+            cwd=ROOT,
+            env={**os.environ, **environment},
+            check=False,
+        )
+        if not report.exists():
+            return 0, 1, 0
+        counts = ElementTree.parse(report).getroot()[0].attrib
+    failed, skipped = int(counts["failures"]) + int(counts["errors"]), int(counts["skipped"])
+    return int(counts["tests"]) - failed - skipped, failed or int(finished.returncode != 0), skipped
+
+
+def main():
+    results = []
+    for number, (title, folder, environment) in enumerate(STAGES):
+        print(f"== {title}", flush=True)
+        selection = [] if "--all" in sys.argv and number == 0 else ["-m", "not slow"]
+        results.append(run_stage(folder, environment(), selection))
+    passed, failed, skipped = map(sum, zip(*results, strict=True))
+    print(f"{skipped} skipped, where a host lacks the feature")
+    print(f"{passed} passed, {failed} failed")
+    return 1 if failed else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
