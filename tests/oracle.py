@@ -1,0 +1,162 @@
+"""What the manual says about sets, written again in plain Python, and texts to try it on.
+
+Options are keywords with the names and defaults of the SQL options.
+"""
+
+import json
+import random
+import re
+import unicodedata
+from itertools import accumulate
+
+DEFAULT_FOLD = "case space unicode"
+INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u2060\ufeff]")
+ACCENT = re.compile("[\u0300-\u036f\u1ab0-\u1aff\u1dc0-\u1dff\ufe20-\ufe2f]")
+SPACE = re.compile(r"[^\S\x1c-\x1f]+")
+UNSPACED_SCRIPTS = (
+    "CJK",
+    "IDEOGRAPHIC",
+    "HIRAGANA",
+    "KATAKANA",
+    "HALFWIDTH KATAKANA",
+    "BOPOMOFO",
+    "THAI",
+    "LAO",
+    "TIBETAN",
+    "MYANMAR",
+    "KHMER",
+    "YI ",
+)
+
+
+def decoded(value):
+    """The text of a value. Bytes are UTF-16 if marked so, else UTF-8, else Windows-1252."""
+    if not isinstance(value, bytes):
+        return str(value)
+    if value[:2] in (b"\xff\xfe", b"\xfe\xff"):
+        return value.decode("utf-16")
+    return re.sub(
+        "[\udc80-\udcff]",
+        lambda stray: windows_1252(ord(stray[0]) - 0xDC00),
+        value.decode("utf-8", "surrogateescape"),
+    )
+
+
+def windows_1252(byte):
+    return bytes([byte]).decode("cp1252", "ignore") or chr(byte)
+
+
+def folded(text, fold=DEFAULT_FOLD):
+    ignored = fold.split()
+    form = "NFKD" if "unicode" in ignored else "NFD" if "accents" in ignored else None
+    if "unicode" in ignored:
+        text = INVISIBLE.sub("", text)
+    if form:
+        text = unicodedata.normalize(form, text)
+    if "case" in ignored:
+        text = unicodedata.normalize(form, text.casefold()) if form else text.casefold()
+    if "accents" in ignored:
+        text = ACCENT.sub("", text)
+    if form:
+        text = unicodedata.normalize("NFC", text)
+    if "punctuation" in ignored:
+        text = "".join(c for c in text if unicodedata.category(c)[0] != "P")
+    return SPACE.sub(" ", text).strip(" ") if "space" in ignored else text
+
+
+def words(text):
+    """Runs of letters, marks and digits; one character where a script has no spaces."""
+    if text.isascii():
+        return re.findall("[A-Za-z0-9]+", text)
+    found, inside, alone = [], False, False
+    for character in text:
+        kind = unicodedata.category(character)[0]
+        unspaced = unicodedata.name(character, "").startswith(UNSPACED_SCRIPTS)
+        if kind not in "LMN":
+            inside = False
+        elif inside and (kind == "M" or not (alone or unspaced)):
+            found[-1] += character
+        else:
+            found.append(character)
+            inside, alone = True, unspaced
+    return found
+
+
+def json_elements(text):
+    """The elements of a JSON array of scalars, as written and without nulls; else None."""
+    text = text.removeprefix("\ufeff").strip()
+    if not text.startswith("["):
+        return None
+    try:
+        items = json.loads(text, parse_int=str, parse_float=str, parse_constant=lambda _: [])
+    except ValueError:
+        return None
+    if any(isinstance(item, list | dict) for item in items):
+        return None
+    return [i if isinstance(i, str) else json.dumps(i) for i in items if i is not None]
+
+
+def shingle_list(value, shingle=None, unit="char", fold=DEFAULT_FOLD, input="auto"):
+    """The elements of a value in order, with repeats."""
+    text = "" if value is None else decoded(value)
+    elements = None if input == "text" else json_elements(text)
+    if elements is not None:
+        return elements
+    text = folded(text, fold)
+    units = words(text) if unit == "word" else text
+    width = min(shingle or (1 if unit == "word" else 5), len(units))
+    pieces = [units[i : i + width] for i in range(len(units) - width + 1)] if units else []
+    return [" ".join(piece) for piece in pieces] if unit == "word" else pieces
+
+
+def shingles(value, **options):
+    """The set that a value stands for. A set stands for itself, so it can be computed once."""
+    return value if isinstance(value, set | frozenset) else set(shingle_list(value, **options))
+
+
+def measure_of(formula):
+    def measure(a, b, **options):
+        a, b = shingles(a, **options), shingles(b, **options)
+        return formula(len(a & b), len(a), len(b)) if a and b else 0.0
+
+    return measure
+
+
+jaccard = measure_of(lambda both, a, b: both / (a + b - both))
+dice = measure_of(lambda both, a, b: 2 * both / (a + b))
+overlap = measure_of(lambda both, a, b: both / min(a, b))
+containment = measure_of(lambda both, a, b: both / a)
+
+
+def option_text(options):
+    """Keywords as the options string of a function, or the tail of a CREATE VIRTUAL TABLE."""
+    return ", ".join(f"{name}='{value}'" for name, value in options.items())
+
+
+def near_duplicate_texts(seed, count, length=30):
+    """`count` texts of about `length` made-up words, shuffled, in families of one to six.
+
+    A family is an original and copies with none to half of their words edited, so that
+    similarities spread from about 0.3 to 1. Texts of different families stay far below that.
+    """
+    rng = random.Random(seed)
+    letters = "abcdefghijklmnopqrstuvwxyz"
+    vocabulary = ["".join(rng.choices(letters, k=rng.randint(2, 9))) for _ in range(3000)]
+    popularity = list(accumulate(1 / (rank + 20) for rank in range(len(vocabulary))))
+
+    def draw(size):
+        return rng.choices(vocabulary, cum_weights=popularity, k=size)
+
+    texts = []
+    while len(texts) < count:
+        original = draw(rng.randint(length - length // 3, length + length // 3))
+        texts.append(" ".join(original))
+        for _ in range(rng.randint(0, 5)):
+            copy = original.copy()
+            for _ in range(round(rng.random() ** 2 * len(original) / 2)):
+                at = rng.randrange(len(copy))
+                copy[at : at + rng.randint(0, 1)] = draw(1)
+            texts.append(" ".join(copy))
+    del texts[count:]
+    rng.shuffle(texts)
+    return texts
