@@ -58,7 +58,7 @@ def cached(name, key, fill, parent=CACHE):
 @cache
 def source_digest():
     digest = hashlib.sha256()
-    manifests = [ROOT / "pyproject.toml", ROOT / "LICENSE", ROOT / "README.md"]
+    manifests = [ROOT / name for name in ("pyproject.toml", "LICENSE", "docs/notices.md")]
     for path in sorted([*manifests, *(ROOT / "ext").rglob("*")]):
         if path.is_file() and "__pycache__" not in path.parts:
             digest.update(bytes(path) + path.read_bytes())
