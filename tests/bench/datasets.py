@@ -1,9 +1,13 @@
 """Builds the benchmark's data sets from public packages and caches them outside the tree."""
 
 import gzip
+import itertools
 import os
+import random
 import re
+import shutil
 import sqlite3
+import string
 import subprocess
 from pathlib import Path
 
@@ -62,6 +66,14 @@ def cached_texts(name, make_texts):
     return path
 
 
+def copy_to_disk(source, path):
+    """Copies and syncs, so that a timed commit does not pay for the copy."""
+    shutil.copy(source, path)
+    with open(path, "rb") as copy:
+        os.fsync(copy.fileno())
+    return path
+
+
 def texts(path):
     db = sqlite3.connect(path)
     rows = [body for (body,) in db.execute("SELECT body FROM docs ORDER BY id")]
@@ -74,6 +86,47 @@ def paragraphs():
     return cached_texts(
         "paragraphs", lambda: (p for f in corpus_files() for p in split_paragraphs(read_text(f)))
     )
+
+
+def scaled_paragraphs(rows):
+    """The corpus and two more dictionaries, then those again under seeded substitution ciphers.
+
+    A cipher keeps the similarities within its copy, so duplicates a row stay as in real text.
+    """
+
+    def all_texts():
+        real = texts(paragraphs())
+        for name in ("foldoc", "jargon"):
+            folder = debian_package(f"dict-{name}") / "usr/share/dictd"
+            real += split_paragraphs(read_text(folder / f"{name}.dict.dz"))
+        yield from real
+        for seed in itertools.count():
+            shuffled = random.Random(seed).sample
+            letters = "".join(shuffled(string.ascii_lowercase, 26))
+            digits = "".join(shuffled(string.digits, 10))
+            plain = string.ascii_lowercase + string.ascii_uppercase + string.digits
+            cipher = str.maketrans(plain, letters + letters.upper() + digits)
+            yield from (text.translate(cipher) for text in real)
+
+    return cached_texts(f"paragraphs-{rows}", lambda: itertools.islice(all_texts(), rows))
+
+
+def documents():
+    """10,000 documents of 10 KB, made of random paragraphs. A fifth are edited copies."""
+
+    def all_documents():
+        corpus, rng, made = texts(paragraphs()), random.Random(1), []
+        while len(made) < 10_000:
+            if len(made) % 5 == 4:
+                words = rng.choice(made).split()
+                for _ in range(rng.randrange(len(words) // 15)):
+                    words[rng.randrange(len(words))] = rng.choice(words)
+                made.append(" ".join(words))
+            else:
+                made.append(" ".join(rng.choices(corpus, k=120))[:10_000])
+        return made
+
+    return cached_texts("documents", all_documents)
 
 
 def fashion_mnist():

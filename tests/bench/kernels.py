@@ -1,0 +1,54 @@
+"""What each set of kernels gains over the portable one, on whole jobs in memory."""
+
+import os
+
+import datasets
+import numpy as np
+from host import SqlError, translated_errors
+from report import Report, connect, in_new_process, time_each, timed
+
+
+def run_jobs(name, texts, vectors, queries):
+    os.environ["LSH_SIMD"] = name
+    try:
+        with translated_errors():
+            db = connect()
+    except SqlError:  # this CPU lacks them
+        return None
+    db.executescript("CREATE TABLE docs(body); CREATE TABLE points(v)")
+    db.executemany("INSERT INTO docs VALUES (?)", zip(texts))
+    db.executemany("INSERT INTO points VALUES (?)", zip(map(np.ndarray.tobytes, vectors)))
+    return [
+        timed(
+            lambda: db.execute(
+                "CREATE VIRTUAL TABLE t USING lsh(body, content=docs, threshold=0.8)"
+            )
+        )[0],
+        time_each(
+            lambda text: db.execute(
+                "SELECT 1 FROM t(?) WHERE similarity >= 0.6", (text,)
+            ).fetchall(),
+            texts[::500],
+        )[0],
+        timed(
+            lambda: db.execute("CREATE VIRTUAL TABLE u USING lsh(v, content=points, metric=cosine)")
+        )[0],
+        time_each(
+            lambda query: db.execute("SELECT 1 FROM u(?, 10)", (query.tobytes(),)).fetchall(),
+            queries[:100],
+        )[0],
+    ]
+
+
+def main():
+    data = datasets.texts(datasets.paragraphs())[:100_000], *datasets.minilm()
+    report = Report("kernels")
+    report.table("gain over portable", "text build", "text scan", "MiniLM build", "MiniLM search")
+    portable = in_new_process(lambda: run_jobs("portable", *data))
+    for name in ("avx2", "avx512", "neon"):
+        if seconds := in_new_process(lambda n=name: run_jobs(n, *data)):
+            report.row(name, *(f"{a / b:.1f}x" for a, b in zip(portable, seconds, strict=True)))
+
+
+if __name__ == "__main__":
+    main()
