@@ -86,9 +86,7 @@ static void pair_cursor_column(const void *state, sqlite3_context *context, int 
 // kept while the arguments stay the same, and can be looked up by id.
 typedef struct ClusterCursor {
   const Inputs *inputs;
-  CellStore arguments;
-  Bounds bounds;
-  bool computed;
+  double radius;
   KeyedList members;
   Numbers sizes;
   Map places;
@@ -120,24 +118,6 @@ static bool compute_clusters(Task *task, Table *table, void *state) {
   return true;
 }
 
-static bool same_interval(Interval a, Interval b) { return a.least == b.least && a.most == b.most; }
-
-static bool note_arguments(Task *task, ClusterCursor *cursor, const Inputs *inputs) {
-  Cell cells[ARG_ID] = {0}, before[ARG_ID];
-  bool same = cursor->computed && same_interval(cursor->bounds.distance, inputs->bounds.distance);
-  if (same) cells_get(&cursor->arguments, 0, before, ARG_ID);
-  for (size_t i = 0; i < ARG_ID; i++) {
-    if (inputs->values[i] && !cell_from_value(task, inputs->values[i], &cells[i])) return false;
-    Span now = cells[i].data;
-    same = same && cells[i].type == before[i].type && now.size == before[i].data.size &&
-           (!now.size || memcmp(now.bytes, before[i].data.bytes, now.size) == 0);
-  }
-  cursor->computed = same;
-  cursor->bounds = inputs->bounds;
-  cells_clear(&cursor->arguments);
-  return cells_keep(task, &cursor->arguments, cells, ARG_ID);
-}
-
 static bool seek_member(Task *task, ClusterCursor *cursor, sqlite3_value *id) {
   int64_t rowid;
   bool whole;
@@ -154,18 +134,20 @@ static bool seek_member(Task *task, ClusterCursor *cursor, sqlite3_value *id) {
 static bool cluster_cursor_start(Task *task, const Inputs *inputs, void *state) {
   ClusterCursor *cursor = state;
   cursor->inputs = inputs;
-  if (!note_arguments(task, cursor, inputs)) return false;
-  if (!cursor->computed) {
+  cursor->radius = inputs->bounds.distance.most;
+  if (inputs->bounds.distance.least > 0)
+    return task_refuse(task, "distance takes only an upper bound: write distance <= x");
+  if (!inputs->repeated) {
     Handle handle = {0};
     map_clear(&cursor->places);
-    cursor->computed = handle_open(task, inputs->db, inputs->values[ARG_TABLE], &handle) &&
-                       handle_run(task, &handle, compute_clusters, cursor);
+    bool ok = handle_open(task, inputs->db, inputs->values[ARG_TABLE], &handle) &&
+              handle_run(task, &handle, compute_clusters, cursor);
     handle_close(&handle);
+    if (!ok) return false;
   }
   cursor->next = 0;
   cursor->end = cursor->members.count;
-  return cursor->computed &&
-         (!inputs->values[ARG_ID] || seek_member(task, cursor, inputs->values[ARG_ID]));
+  return !inputs->values[ARG_ID] || seek_member(task, cursor, inputs->values[ARG_ID]);
 }
 
 static bool cluster_cursor_next(Task *task, void *state, bool *found) {
@@ -180,11 +162,15 @@ static void cluster_cursor_column(const void *state, sqlite3_context *context, i
   Keyed member = cursor->members.at[cursor->next - 1];
   if (column < 2) sqlite3_result_int64(context, key_rowid(column ? member.key : member.payload));
   if (column == 2) sqlite3_result_int64(context, cursor->sizes.at[cursor->next - 1]);
+  if (column == 7 && isfinite(cursor->radius)) sqlite3_result_double(context, cursor->radius);
+}
+
+static int64_t cluster_cursor_place(const void *state) {
+  return (int64_t)((const ClusterCursor *)state)->next;
 }
 
 static void cluster_cursor_close(void *state) {
   ClusterCursor *cursor = state;
-  cells_free(&cursor->arguments);
   array_free(&cursor->members);
   array_free(&cursor->sizes);
   map_free(&cursor->places);
@@ -216,7 +202,8 @@ int register_duplicates(sqlite3 *db) {
                                    .start = cluster_cursor_start,
                                    .next = cluster_cursor_next,
                                    .column = cluster_cursor_column,
-                                   .close = cluster_cursor_close};
+                                   .close = cluster_cursor_close,
+                                   .place = cluster_cursor_place};
   int code = tabular_register(db, &pairs);
   return code == SQLITE_OK ? tabular_register(db, &clusters) : code;
 }

@@ -3,16 +3,25 @@
 #include "table/argument.h"
 #include "table/table.h"
 
+// What outlasts one scan.
+typedef struct Kept {
+  void *state;
+  sqlite3_value *arguments[MOST_INPUTS]; // copies, without the lookup
+  Bounds bounds;
+  bool started;
+} Kept;
+
 typedef struct FunctionTable {
   sqlite3_vtab base;
   const Tabular *function;
   Poller poller;
+  Kept *just_opened; // that of the cursor opened last, until any cursor is used or closed
 } FunctionTable;
 
 typedef struct FunctionCursor {
   sqlite3_vtab_cursor base;
   FunctionTable *table;
-  void *state;
+  Kept kept;
   int64_t row;
   bool found;
 } FunctionCursor;
@@ -43,12 +52,25 @@ static int function_disconnect(sqlite3_vtab *vtab) {
   return SQLITE_OK;
 }
 
+static int refuse_comparison(FunctionTable *table, unsigned inputs) {
+  const char *name = table->function->columns;
+  for (const char *role = table->function->roles; *role != '0' + __builtin_ctz(inputs); role++)
+    name += strcspn(name, ",") + strlen(", ");
+  int length = (int)strcspn(name, " ");
+  Task task;
+  task_start(&task, NULL, NULL);
+  (void)task_refuse(&task, "%s: %.*s is an argument, not a result: write %.*s = x",
+                    table->function->name, length, name, length, name);
+  return task_to_vtab(&task, &table->base);
+}
+
 // The plan has two characters for each argument: its column's role, and the comparison.
 static int function_plan(sqlite3_vtab *vtab, sqlite3_index_info *info) {
-  const FunctionTable *table = (FunctionTable *)vtab;
+  FunctionTable *table = (FunctionTable *)vtab;
   const Tabular *function = table->function;
   char plan[2 * 16 + 1] = "";
-  unsigned given = 0, withheld = 0, lookup = function->lookup ? 1u << function->lookup : 0;
+  unsigned given = 0, withheld = 0, compared = 0, required = (1u << function->required) - 1,
+           lookup = function->lookup ? 1u << function->lookup : 0;
   size_t taken = 0;
   bool lacks_bound = false;
   for (int i = 0; i < info->nConstraint && 2 * taken + 1 < sizeof plan; i++) {
@@ -56,6 +78,7 @@ static int function_plan(sqlite3_vtab *vtab, sqlite3_index_info *info) {
     int role = constraint->iColumn < 0 ? '.' : function->roles[constraint->iColumn],
         op = constraint->op;
     unsigned input = ascii_digit(role) ? 1u << (role - '0') : 0;
+    if (op != SQLITE_INDEX_CONSTRAINT_EQ && op_narrows(op)) compared |= input & ~lookup;
     if (input ? op != SQLITE_INDEX_CONSTRAINT_EQ || given & input
               : role == '.' || !op_narrows(op) || op == SQLITE_INDEX_CONSTRAINT_NE)
       continue;
@@ -68,8 +91,11 @@ static int function_plan(sqlite3_vtab *vtab, sqlite3_index_info *info) {
     info->aConstraintUsage[i].omit = !(input & lookup);
   }
   if (withheld & ~given & ~lookup) return SQLITE_CONSTRAINT;
+  if (compared & ~given && !(required & ~given)) return refuse_comparison(table, compared & ~given);
   // Dear enough to be run once, in the outer loop, wherever SQLite has the choice.
   info->estimatedCost = given & lookup ? 1e3 : lacks_bound ? 1e12 : 1e7;
+  // Older hosts leave out the arguments when they plan one side of an OR.
+  if (required & ~given) info->estimatedCost = 1e50;
   info->estimatedRows = given & lookup ? 1 : 100;
   info->idxStr = sqlite3_mprintf("%s", plan);
   info->needToFreeIdxStr = true;
@@ -87,20 +113,37 @@ static int function_open(sqlite3_vtab *vtab, sqlite3_vtab_cursor **opened) {
     return SQLITE_NOMEM;
   }
   cursor->table = table;
-  cursor->state = state;
+  cursor->kept.state = state;
+  table->just_opened = &cursor->kept;
   *opened = &cursor->base;
   return SQLITE_OK;
 }
 
+static void forget_arguments(Kept *kept) {
+  for (size_t i = 0; i < MOST_INPUTS; i++) sqlite3_value_free(kept->arguments[i]);
+  *kept = (Kept){.state = kept->state};
+}
+
+// For each run of a correlated subquery, SQLite opens a new cursor and then closes the old one.
+// The new one inherits the answer, which would otherwise be computed again for every outer row.
 static int function_close(sqlite3_vtab_cursor *base) {
   FunctionCursor *cursor = (FunctionCursor *)base;
-  cursor->table->function->close(cursor->state);
-  memory_free(cursor->state);
+  FunctionTable *table = cursor->table;
+  Kept spare = cursor->kept;
+  if (table->function->place && table->just_opened) {
+    spare = *table->just_opened;
+    *table->just_opened = cursor->kept;
+  }
+  table->just_opened = NULL;
+  table->function->close(spare.state);
+  forget_arguments(&spare);
+  memory_free(spare.state);
   memory_free(cursor);
   return SQLITE_OK;
 }
 
 static int function_outcome(Task *task, FunctionCursor *cursor) {
+  cursor->table->just_opened = NULL;
   task_locate(task, "%s", cursor->table->function->name);
   return task_to_vtab(task, &cursor->table->base);
 }
@@ -110,7 +153,7 @@ static int function_next(sqlite3_vtab_cursor *base) {
   Task task;
   sql_task_start(&task, &cursor->table->poller);
   cursor->row++;
-  cursor->table->function->next(&task, cursor->state, &cursor->found);
+  cursor->table->function->next(&task, cursor->kept.state, &cursor->found);
   return function_outcome(&task, cursor);
 }
 
@@ -133,6 +176,41 @@ static bool read_inputs(Task *task, const Tabular *function, const char *plan, s
   return true;
 }
 
+static bool same_value(Task *task, sqlite3_value *a, sqlite3_value *b) {
+  if (!a || !b) return a == b;
+  int type = sqlite3_value_type(a);
+  if (type != sqlite3_value_type(b)) return false;
+  if (type == SQLITE_FLOAT) return sqlite3_value_double(a) == sqlite3_value_double(b);
+  if (type == SQLITE_INTEGER) return sqlite3_value_int64(a) == sqlite3_value_int64(b);
+  Cell first, second;
+  return cell_from_value(task, a, &first) && cell_from_value(task, b, &second) &&
+         first.data.size == second.data.size &&
+         memcmp(first.data.bytes, second.data.bytes, first.data.size) == 0;
+}
+
+static bool same_interval(Interval a, Interval b) { return a.least == b.least && a.most == b.most; }
+
+static sqlite3_value *argument_at(const Tabular *function, const Inputs *inputs, int input) {
+  return input && input == function->lookup ? NULL : inputs->values[input];
+}
+
+static bool start_scan(Task *task, const Tabular *function, Inputs *inputs, Kept *kept) {
+  inputs->repeated = kept->started &&
+                     same_interval(kept->bounds.distance, inputs->bounds.distance) &&
+                     same_interval(kept->bounds.similarity, inputs->bounds.similarity);
+  for (int i = 0; inputs->repeated && i < MOST_INPUTS; i++)
+    inputs->repeated = same_value(task, kept->arguments[i], argument_at(function, inputs, i));
+  if (!inputs->repeated) forget_arguments(kept);
+  if (task->code || !function->start(task, inputs, kept->state)) return false;
+  for (int i = 0; !inputs->repeated && i < MOST_INPUTS; i++) {
+    sqlite3_value *argument = argument_at(function, inputs, i);
+    kept->arguments[i] = sqlite3_value_dup(argument);
+    if (argument && !kept->arguments[i]) return task_out_of_memory(task);
+  }
+  kept->bounds = inputs->bounds;
+  return kept->started = true;
+}
+
 static int function_filter(sqlite3_vtab_cursor *base, int number, const char *plan, int argc,
                            sqlite3_value **argv) {
   (void)number;
@@ -146,7 +224,7 @@ static int function_filter(sqlite3_vtab_cursor *base, int number, const char *pl
   cursor->row = 0;
   cursor->found = false;
   if (read_inputs(&task, function, plan, argv, &inputs, &has_null) && !has_null &&
-      function->start(&task, &inputs, cursor->state))
+      start_scan(&task, function, &inputs, &cursor->kept))
     return function_next(base);
   return function_outcome(&task, cursor);
 }
@@ -155,12 +233,20 @@ static int function_eof(sqlite3_vtab_cursor *base) { return !((FunctionCursor *)
 
 static int function_column(sqlite3_vtab_cursor *base, sqlite3_context *context, int column) {
   const FunctionCursor *cursor = (FunctionCursor *)base;
-  cursor->table->function->column(cursor->state, context, column);
+  const Tabular *function = cursor->table->function;
+  char role = function->roles[column];
+  if (ascii_digit(role) && cursor->kept.arguments[role - '0'])
+    sqlite3_result_value(context, cursor->kept.arguments[role - '0']);
+  else
+    function->column(cursor->kept.state, context, column);
   return SQLITE_OK;
 }
 
+// SQLite merges the lookups of an OR by rowid.
 static int function_rowid(sqlite3_vtab_cursor *base, sqlite3_int64 *rowid) {
-  *rowid = ((FunctionCursor *)base)->row;
+  const FunctionCursor *cursor = (FunctionCursor *)base;
+  const Tabular *function = cursor->table->function;
+  *rowid = function->place ? function->place(cursor->kept.state) : cursor->row;
   return SQLITE_OK;
 }
 

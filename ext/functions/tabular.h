@@ -11,6 +11,7 @@ typedef struct Inputs {
   sqlite3 *db;
   sqlite3_value *values[MOST_INPUTS]; // NULL where not given; never an SQL NULL
   Bounds bounds;
+  bool repeated; // as at this state's last start, but for the lookup, and that start succeeded
 } Inputs;
 
 typedef struct Tabular {
@@ -27,6 +28,8 @@ typedef struct Tabular {
   bool (*next)(Task *task, void *state, bool *found);
   void (*column)(const void *state, sqlite3_context *context, int column);
   void (*close)(void *state);
+  // Set by a function that keeps its answer for repeated inputs: the row's place in that answer.
+  int64_t (*place)(const void *state);
 } Tabular;
 
 int tabular_register(sqlite3 *db, const Tabular *function);
