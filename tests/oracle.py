@@ -35,15 +35,10 @@ def decoded(value):
         return str(value)
     if value[:2] in (b"\xff\xfe", b"\xfe\xff"):
         return value.decode("utf-16")
-    return re.sub(
-        "[\udc80-\udcff]",
-        lambda stray: windows_1252(ord(stray[0]) - 0xDC00),
-        value.decode("utf-8", "surrogateescape"),
-    )
-
-
-def windows_1252(byte):
-    return bytes([byte]).decode("cp1252", "ignore") or chr(byte)
+    try:
+        return value.decode()
+    except UnicodeDecodeError:
+        return "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in value)
 
 
 def folded(text, fold=DEFAULT_FOLD):
