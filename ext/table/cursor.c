@@ -119,10 +119,19 @@ static bool read_parameter(Task *task, Request *request, Term term, sqlite3_valu
 static bool read_query(Task *task, Cursor *cursor, const Cell *query, Bytes *signature) {
   Index *index = &cursor->table->store.index;
   const Family *family = index->family;
-  if (family->kind->learns && query->type == CELL_BLOB && query->data.size == family->shown_size &&
-      query->data.size != (size_t)4 * family->model.length &&
-      !search_find_shown(task, index, query->data, signature))
-    return false;
+  Span data = query->data;
+  if (family->kind->learns && query->type == CELL_BLOB && data.size &&
+      data.size == family->shown_size) {
+    // No real vector has the bytes of a stored signature, unless they are all zero.
+    bool fits_vector = data.size == (size_t)4 * family->model.length;
+    bool is_zero = !data.bytes[0] && !memcmp(data.bytes, data.bytes + 1, data.size - 1);
+    if (!(fits_vector && is_zero) && !search_find_shown(task, index, data, signature)) return false;
+    if (!signature->count && !fits_vector)
+      return task_refuse(task,
+                         "the BLOB has the length of a signature, but no row has it: search with "
+                         "a vector of %u float32 dimensions, or with a row's signature column",
+                         family->model.length);
+  }
   return signature->count ||
          family->metric->read(task, &family->settings, query, 1, &cursor->search->value);
 }
@@ -153,7 +162,7 @@ static bool find_query(Task *task, Cursor *cursor, const char *plan, int argc, s
   bool has_parameter = false;
   for (int i = 0; i < argc; i++) {
     Role role = plan_next_term(&plan).role;
-    has_parameter |= role == ROLE_K || role == ROLE_RECALL || role == ROLE_VERIFY;
+    has_parameter |= role_is_parameter(role);
     if (role != ROLE_QUERY) continue;
     if (cursor->searching)
       return task_refuse(task, "a table takes one MATCH at a time: join it to itself for two");

@@ -104,34 +104,72 @@ static bool add_operand(Task *task, void *context, sqlite3_value *value) {
   return true;
 }
 
-static bool compare_column(Task *task, Filter *filter, const Content *content, Term term,
-                           sqlite3_value *value) {
-  if (!filter->conditions) filter->conditions = sqlite3_str_new(content->db);
-  sqlite3_str *sql = filter->conditions;
+static bool append_comparison(Task *task, Filter *filter, const Content *content, Term term) {
   char *collation = sql_format(task, "%.*s", (int)term.collation.size, term.collation.bytes);
   if (!collation) return false;
-  sqlite3_str_appendall(sql, " AND ");
-  content_append_column(content, sql, term.column);
-  sqlite3_str_appendf(sql, " COLLATE \"%w\" %s", *collation ? collation : "BINARY",
+  content_append_column(content, filter->conditions, term.column);
+  sqlite3_str_appendf(filter->conditions, " COLLATE \"%w\" %s", *collation ? collation : "BINARY",
                       op_text(term.op));
   sqlite3_free(collation);
-  if (term.op == SQLITE_INDEX_CONSTRAINT_ISNULL || term.op == SQLITE_INDEX_CONSTRAINT_ISNOTNULL)
-    return true;
+  return true;
+}
+
+static bool is_declared_numeric(const Column *column) {
+  static const char *const others[] = {"", "%CHAR%", "%CLOB%", "%TEXT%", "%BLOB%"};
+  for (size_t i = 0; i < COUNT_OF(others); i++)
+    if (sqlite3_strlike(others[i], column->type, 0) == 0) return false;
+  return true;
+}
+
+// SQLite reads a column's text as a number if our column or the other side is declared numeric.
+// It does not tell us about the other side, so both readings of `=` pass; it checks again.
+static bool compare_with_one(Task *task, Filter *filter, const Content *content, Term term,
+                             sqlite3_value *value) {
+  double number;
+  if (!add_operand(task, filter, value) || !value_to_number(task, value, &number)) return false;
+  bool equal = term.op == SQLITE_INDEX_CONSTRAINT_EQ || term.op == SQLITE_INDEX_CONSTRAINT_IS;
+  bool numeric = !isnan(number) && op_narrows(term.op) &&
+                 is_declared_numeric(&content->definition->columns.at[term.column]);
+  bool either = equal && !numeric && !isnan(number) && sqlite3_value_type(value) != SQLITE_TEXT;
+  int parameter = (int)filter->operands.count + 1;
+  if (either) {
+    sqlite3_str_appendf(filter->conditions, " ?%d OR ", parameter);
+    if (!append_comparison(task, filter, content, term)) return false;
+  }
+  sqlite3_str_appendf(filter->conditions, numeric || either ? " CAST(?%d AS NUMERIC)" : " ?%d",
+                      parameter);
+  return true;
+}
+
+static bool compare_with_list(Task *task, Filter *filter, const Content *content,
+                              sqlite3_value *list) {
   size_t before = filter->operands.count;
-  if (!(term.op == OP_IN_LIST ? list_visit(task, value, add_operand, filter)
-                              : add_operand(task, filter, value)))
-    return false;
+  if (!list_visit(task, list, add_operand, filter)) return false;
   int most = sqlite3_limit(content->db, SQLITE_LIMIT_VARIABLE_NUMBER, -1) - 1;
   if (filter->operands.count > (size_t)most)
     return task_fail(
         task, FAULT_TOO_BIG,
         "with k, the filters on columns are limited to %d values: filter on rowid, or use LIMIT",
         most);
-  sqlite3_str_appendall(sql, " (");
+  sqlite3_str_appendall(filter->conditions, " (");
   for (size_t i = before; i < filter->operands.count; i++)
-    sqlite3_str_appendall(sql, i == before ? "?" : ",?");
-  sqlite3_str_appendall(sql, ")");
+    sqlite3_str_appendall(filter->conditions, i == before ? "?" : ",?");
+  sqlite3_str_appendall(filter->conditions, ")");
   return true;
+}
+
+static bool compare_column(Task *task, Filter *filter, const Content *content, Term term,
+                           sqlite3_value *value) {
+  if (!filter->conditions) filter->conditions = sqlite3_str_new(content->db);
+  sqlite3_str_appendall(filter->conditions, " AND (");
+  bool unary =
+      term.op == SQLITE_INDEX_CONSTRAINT_ISNULL || term.op == SQLITE_INDEX_CONSTRAINT_ISNOTNULL;
+  bool ok =
+      append_comparison(task, filter, content, term) &&
+      (unary || (term.op == OP_IN_LIST ? compare_with_list(task, filter, content, value)
+                                       : compare_with_one(task, filter, content, term, value)));
+  sqlite3_str_appendall(filter->conditions, ")");
+  return ok;
 }
 
 bool filter_add(Task *task, Filter *filter, const Content *content, Term term,

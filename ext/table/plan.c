@@ -80,8 +80,13 @@ static Role role_of(const Definition *definition, int column, int op) {
                                    : ROLE_NONE;
 }
 
+bool role_is_parameter(Role role) {
+  return role == ROLE_K || role == ROLE_RECALL || role == ROLE_VERIFY;
+}
+
 typedef struct Offer {
   bool searches, counts, lacks_input, lacks_bound;
+  const char *compared_parameter;
 } Offer;
 
 static bool study_offer(Task *task, const Definition *definition, const sqlite3_index_info *info,
@@ -96,12 +101,18 @@ static bool study_offer(Task *task, const Definition *definition, const sqlite3_
                          definition->columns.at[column].name);
     offer->searches |= role == ROLE_QUERY;
     offer->counts |= role == ROLE_K;
+    if (role == ROLE_NONE && op_narrows(constraint->op) &&
+        role_is_parameter(role_of(definition, constraint->iColumn, SQLITE_INDEX_CONSTRAINT_EQ)))
+      offer->compared_parameter =
+          hidden_name(definition, (Hidden)(column - definition->columns.count));
     if (constraint->usable) continue;
-    offer->lacks_input |=
-        role == ROLE_QUERY || role == ROLE_K || role == ROLE_RECALL || role == ROLE_VERIFY;
+    offer->lacks_input |= role == ROLE_QUERY || role_is_parameter(role);
     offer->lacks_bound |= role == ROLE_SIMILARITY || role == ROLE_DISTANCE;
   }
-  return true;
+  // Left to SQLite, `k <= 10` or `recall >= 0.99` would silently drop every row.
+  return !offer->searches || !offer->compared_parameter ||
+         task_refuse(task, "%s sets how to search and cannot be compared: write %s = <value>",
+                     offer->compared_parameter, offer->compared_parameter);
 }
 
 // Without k, SQLite's own filtering of a lazy search gives the same rows.

@@ -16,6 +16,8 @@ typedef enum Role {
   ROLE_COLUMN = 'c',
 } Role;
 
+bool role_is_parameter(Role role);
+
 // Stands for an SQLITE_INDEX_CONSTRAINT_EQ that brings a whole IN list.
 enum { OP_IN_LIST = 1 };
 

@@ -6,6 +6,8 @@
 #include <math.h>
 #include <utf8proc.h>
 
+#define BINARY_ADVICE "for float32 vectors use metric=cosine, for bits metric=hamming"
+
 enum { SCAN_STRIDE = 65536 };
 
 bool append_code_point(Task *task, Bytes *text, int32_t code_point) {
@@ -143,11 +145,14 @@ static bool refuse_binary(Task *task, Span data, bool is_utf8) {
                              "element or one of several columns: pass the text");
   if (looks_like_jsonb(data))
     return task_refuse(task, "the BLOB is JSONB: pass it through json() first");
-  if ((data.size && memchr(data.bytes, 0, data.size)) || (!is_utf8 && looks_like_floats(data)))
-    return task_refuse(task, "the BLOB is binary data, not text: for float32 vectors use "
-                             "metric=cosine, for bits metric=hamming; UTF-16 text needs a "
-                             "byte-order mark");
-  return true;
+  const uint8_t *nul = data.size ? memchr(data.bytes, 0, data.size) : NULL;
+  if (nul)
+    return task_refuse(task,
+                       "the BLOB is binary data, not text (byte %llu is NUL): " BINARY_ADVICE
+                       "; UTF-16 text needs a byte-order mark",
+                       (unsigned long long)(nul - data.bytes) + 1);
+  return is_utf8 || !looks_like_floats(data) ||
+         task_refuse(task, "the BLOB is binary data, not text: " BINARY_ADVICE);
 }
 
 bool cell_to_text(Task *task, const Cell *cell, Bytes *spare, Span *text) {

@@ -180,11 +180,15 @@ def test_band_keys_are_equal_where_the_slots_are(db, rows):
         changed[HEADER_SIZE + slot] ^= 0x80
         moved = set(db.rows(sql, bytes(changed), rows)) - set(keys)
         assert [band for band, _ in moved] == [slot // rows]
-    assert len(dict(row[::-1] for row in db.rows(sql, signature[:HEADER_SIZE] + bytes(128), rows))) == 8
+    assert (
+        len(dict(row[::-1] for row in db.rows(sql, signature[:HEADER_SIZE] + bytes(128), rows)))
+        == 8
+    )
 
 
 @pytest.mark.parametrize(
-    "option", ["hashes=64", "seed=2", "shingle=4", "unit=word", "fold=none", "metric=weighted_jaccard"]
+    "option",
+    ["hashes=64", "seed=2", "shingle=4", "unit=word", "fold=none", "metric=weighted_jaccard"],
 )
 def test_unlike_signatures_are_refused(db, option):
     db.run("CREATE VIRTUAL TABLE t USING lsh(body)")
@@ -235,7 +239,7 @@ def test_functions_work_in_an_untrusted_schema(db):
         PRAGMA trusted_schema = OFF;
         CREATE TABLE docs(body CHECK (dice(body, 'spam') < 1), sig AS (minhash_sig(body)) STORED);
         CREATE INDEX nearness ON docs(jaccard(body, 'hello world'));
-        CREATE INDEX others ON docs(overlap(body, 'a'), containment(body, 'a'), hamming_sim(sig, sig));
+        CREATE INDEX more ON docs(overlap(body, 1), containment(body, 1), hamming_sim(sig, sig));
         CREATE VIEW parts AS SELECT minhash_agg(shingle) AS sig FROM docs, lsh_shingles(body);
         CREATE VIEW buckets AS SELECT key FROM docs, lsh_bands(sig, 2, 3);
         INSERT INTO docs VALUES ('Hello World'), ('goodbye');

@@ -5,7 +5,6 @@ import json
 import oracle
 import pytest
 from host import SqlError
-
 from sql.corpus import BruteForce
 
 

@@ -5,7 +5,6 @@ import json
 import oracle
 import pytest
 from host import SQLITE_VERSION, Database
-
 from sql.corpus import BruteForce, create_docs, index_docs
 
 TEXTS = dict(enumerate(oracle.near_duplicate_texts(2, 600, length=20), 1))
@@ -102,7 +101,9 @@ def test_limit_only_cuts_the_answer_short(db, order):
 
 @pytest.mark.parametrize("order", ["", "ORDER BY distance", "ORDER BY similarity DESC"])
 def test_limit_in_a_join_stops_the_search(db, order):
-    sql = "SELECT id, similarity FROM t JOIN docs ON id = t.rowid WHERE t MATCH ? AND similarity > 0"
+    sql = (
+        "SELECT id, similarity FROM t JOIN docs ON id = t.rowid WHERE t MATCH ? AND similarity > 0"
+    )
     with_k = db.rows(f"{sql} AND k = 3", QUERY)
     assert db.rows(f"{sql} {order} LIMIT 3", QUERY) == with_k == RANKING[:3]
     assert db.last_search()["returned"] == 3
@@ -253,7 +254,9 @@ def test_unverified_rows_are_those_that_share_a_bucket(db, table):
 
 @pytest.mark.parametrize("table", ["t", "bare"])
 def test_a_signature_as_the_query_gives_estimates(db, table):
-    estimates = db.rows("SELECT id, jaccard(minhash_sig(?), body) FROM docs ORDER BY 2 DESC, 1", QUERY)
+    estimates = db.rows(
+        "SELECT id, jaccard(minhash_sig(?), body) FROM docs ORDER BY 2 DESC, 1", QUERY
+    )
     expected = [hit for hit in estimates if hit[1] >= 0.6]
     assert db.rows(f"{HITS} {table}(minhash_sig(?)) WHERE recall = 1", QUERY) == expected
     own = f"(SELECT signature FROM {table} WHERE rowid = ?)"
