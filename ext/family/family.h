@@ -71,7 +71,7 @@ typedef struct Query {
   double allowed_loss;
   Signer signer;
   Doubles table; // by number of differing slots
-  double table_miss, deviations, weight_step;
+  double table_miss, deviations, weight_step, rounding, variance_scale;
   Bytes weights;
   int32_t weight_total;
   size_t rounds, probes_made; // the progress of `widen`

@@ -167,6 +167,9 @@ static bool quantise_projections(Task *task, Query *query) {
   for (size_t i = 0; i < count; i += 8)
     store_u64(weights + i, __builtin_bswap64(load_u64(weights + i)));
   query->weight_step = largest / 127;
+  query->rounding = query->deviations * query->weight_step * sqrt((double)count / 12);
+  query->variance_scale =
+      query->deviations * query->deviations / (double)query->family->padded_dims;
   return true;
 }
 
@@ -175,18 +178,17 @@ bool hyperplane_aim(Task *task, Query *query) {
 }
 
 // Sum(sign x projection of the query) / sum |projection of the row| estimates the cosine without
-// bias, with a normal error that scales with the sine. Returns the greatest plausible cosine.
-static double fine_cosine(const Query *query, const uint8_t *row, size_t bytes) {
-  const Family *family = query->family;
-  double scale = load_float(row + bytes + 4), z = query->deviations;
+// bias, with a normal error that scales with the sine. Returns the greatest plausible cosine, or -1
+// as soon as that is sure to be under `needed`.
+static double fine_cosine(const Query *query, const uint8_t *row, size_t bytes, double needed) {
+  double scale = load_float(row + bytes + 4);
   int32_t ones = kernels()->masked_sum(row, (const int8_t *)query->weights.at, bytes);
-  double estimate = (2 * ones - query->weight_total) * query->weight_step * scale;
-  double spread = family->slots * scale * scale;
-  estimate += z * query->weight_step * sqrt(spread / 12); // the rounding of the query
-  if (!(fabs(estimate) < 1)) return estimate < 0 && z == 0 ? -1 : 1;
-  double orthogonal = family->matrix.count ? 0 : 1;
-  double width =
-      z * z * (spread > orthogonal ? spread - orthogonal : 0) / (double)family->padded_dims;
+  double estimate =
+      ((2 * ones - query->weight_total) * query->weight_step + query->rounding) * scale;
+  if (!(fabs(estimate) < 1)) return estimate < 0 && query->estimating ? -1 : 1;
+  double spread = query->family->slots * scale * scale - (query->family->matrix.count ? 0 : 1);
+  double width = spread > 0 ? spread * query->variance_scale : 0, gap = needed - estimate;
+  if (gap > 0 && gap * gap > width * (1 - needed * needed)) return -1;
   return (estimate + sqrt(width * (1 + width - estimate * estimate))) / (1 + width);
 }
 
@@ -210,7 +212,8 @@ size_t hyperplane_bound(Query *query, const uint8_t *const *rows, size_t count, 
     size_t i = near[n];
     double radius = load_float(rows[i] + bytes), cosine = cosines[differing[i]];
     if (query->from_value && differing[i]) {
-      double fine = fine_cosine(query, rows[i], bytes);
+      double fine =
+          fine_cosine(query, rows[i], bytes, (keep * radius * radius - room) / (2 * radius * own));
       cosine = query->estimating || fine < cosine ? fine : cosine;
     }
     double square = keep * (radius * radius + own * own) - 2 * radius * own * cosine;

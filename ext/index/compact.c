@@ -10,6 +10,7 @@ enum {
   LARGE_FAN_IN = 16,
   LARGE_RUN_BITS = 16,
   MOST_MERGED = 32,
+  BANDS_A_SWEEP = 8,
 };
 
 size_t index_batch_rows(const Index *index) {
@@ -23,6 +24,7 @@ typedef struct TailRows {
   const Index *index;
   KeyedList order; // rowid, place
   size_t next;
+  Numbers keys; // of the next BANDS_A_SWEEP bands, since a sweep a band would be bound by memory
 } TailRows;
 
 static const uint8_t *tail_row_signature(const TailRows *rows, size_t i) {
@@ -37,13 +39,25 @@ static bool next_tail_row(Task *task, void *context, int64_t *rowid, const uint8
   return task_work(task, 20);
 }
 
-static bool tail_band_keys(Task *task, void *context, uint32_t band, uint32_t *keys) {
-  const TailRows *rows = context;
+static bool sweep_tail_keys(Task *task, TailRows *rows, uint32_t first) {
   const Family *family = rows->index->family;
-  for (size_t i = 0; i < rows->order.count; i++) {
-    keys[i] = family_key(family, tail_row_signature(rows, i), band);
-    if (i % 1024 == 1023 && !task_work(task, 10000)) return false;
+  size_t count = rows->order.count;
+  size_t bands = min_size(family->model.banding.bands - first, BANDS_A_SWEEP);
+  if (!array_resize(task, &rows->keys, bands * count)) return false;
+  for (size_t i = 0; i < count; i++) {
+    const uint8_t *signature = tail_row_signature(rows, i);
+    for (uint32_t band = 0; band < bands; band++)
+      rows->keys.at[band * count + i] = family_key(family, signature, first + band);
+    if (!task_work(task, 10 * bands)) return false;
   }
+  return true;
+}
+
+static bool tail_band_keys(Task *task, void *context, uint32_t band, uint32_t *keys) {
+  TailRows *rows = context;
+  if (band % BANDS_A_SWEEP == 0 && !sweep_tail_keys(task, rows, band)) return false;
+  size_t count = rows->order.count;
+  memcpy(keys, rows->keys.at + band % BANDS_A_SWEEP * count, count * sizeof *keys);
   return true;
 }
 
@@ -62,6 +76,7 @@ static bool seal_rows(Task *task, Index *index, RowState state, Run **run) {
     ok = *run != NULL;
   }
   array_free(&rows.order);
+  array_free(&rows.keys);
   return ok;
 }
 

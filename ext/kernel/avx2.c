@@ -55,6 +55,7 @@ AVX2 static void avx2_differing_bytes(const uint8_t *query, const uint8_t *const
                                       size_t count, size_t size, uint32_t *differences) {
   size_t whole = size / 32 * 32;
   for (size_t row = 0; row < count; row++) {
+    prefetch_ahead(rows, row, count, size);
     uint32_t total = words_differing_bytes(query + whole, rows[row] + whole, size - whole);
     for (size_t i = 0; i < whole; i += 32) {
       __m256i equal = _mm256_cmpeq_epi8(avx2_load(query + i), avx2_load(rows[row] + i));
@@ -80,6 +81,7 @@ AVX2 static void avx2_differing_bits(const uint8_t *query, const uint8_t *const 
   for (size_t row = 0; row < count; row++) {
     differences[row] = words_differing_bits(query + whole, rows[row] + whole, size - whole);
     if (!whole) continue;
+    prefetch_ahead(rows, row, count, size);
     __m256i sums = _mm256_setzero_si256();
     for (size_t i = 0; i < whole; i += 32)
       sums = _mm256_add_epi32(

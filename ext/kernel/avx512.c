@@ -67,6 +67,7 @@ avx512_compare_bytes(const uint8_t *restrict query, const uint8_t *const *rows, 
   for (size_t row = 0; row < count; row++) {
     uint32_t total = 0;
     size_t i = 0;
+    prefetch_ahead(rows, row, count, size);
     for (; i + 64 <= size; i += 64)
       total += avx512_nonzero_bytes(avx512_xor(query + i, rows[row] + i));
     if (i < size)
@@ -101,6 +102,7 @@ avx512_compare_bits(const uint8_t *restrict query, const uint8_t *const *rows, s
   size_t row = 0;
   for (; size * 8 <= UINT16_MAX && row + 4 <= count; row += 4) {
     __m512i packed = _mm512_setzero_si512();
+    for (size_t i = 0; i < 4; i++) prefetch_ahead(rows, row + i, count, size);
     for (size_t i = 4; i-- > 0;)
       packed = _mm512_or_si512(_mm512_slli_epi64(packed, 16),
                                avx512_lane_popcounts(query, rows[row + i], size));

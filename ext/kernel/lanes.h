@@ -77,6 +77,16 @@ LANES_INLINE double lanes_sum(LaneTerm term, const float *a, const float *b, siz
   return total;
 }
 
+// Rows lie in scattered pages, where the CPU cannot guess what comes next.
+LANES_INLINE void prefetch_ahead(const uint8_t *const *rows, size_t row, size_t count,
+                                 size_t size) {
+  enum { ROWS_AHEAD = 16 };
+  if (row + ROWS_AHEAD >= count) return;
+  for (size_t at = 0; at < min_size(size, 256); at += 64)
+    __builtin_prefetch(rows[row + ROWS_AHEAD] + at);
+  __builtin_prefetch(rows[row + ROWS_AHEAD] + size);
+}
+
 // For the bytes that are left over after a kernel's whole vectors.
 LANES_INLINE uint32_t words_differing_bits(const uint8_t *a, const uint8_t *b, size_t size) {
   uint32_t total = 0;

@@ -41,8 +41,8 @@ static bool connect_rows(Task *task, const JoinRequest *request, KeyedList *memb
   bool ok = join_open(task, &join, request, true);
   for (bool found = true; ok && found;) ok = join_next(task, &join, &link, &found);
   // The walk's buffers are no longer needed, and the list may be large.
+  if (ok) buckets_free(&join.next_buckets);
   buckets_free(&join.buckets);
-  array_free(&join.keys);
   ok = ok && list_matched_rows(task, &join, members);
   join_close(&join);
   if (!ok || !sort_keyed(task, members->at, members->count)) return false;

@@ -108,7 +108,6 @@ static bool filter_ordinals(Task *task, Gatherer *gatherer, Run *run) {
     const uint8_t *signature = batch.signatures[batch.count++] = run_signature(task, run, ordinal);
     if (!signature) return false;
     __builtin_prefetch(signature);
-    __builtin_prefetch(signature + run->signature_size - 1);
     if (batch.count == BOUND_BATCH && !filter_batch(task, gatherer, &batch)) return false;
   }
   return !batch.count || filter_batch(task, gatherer, &batch);

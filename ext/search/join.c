@@ -32,6 +32,7 @@ void join_close(Join *join) {
   roster_close(&join->roster);
   passes_free(&join->passes);
   buckets_free(&join->buckets);
+  buckets_free(&join->next_buckets);
   query_free(&join->query);
   array_free(&join->next_copy);
   array_free(&join->parents);
@@ -102,12 +103,33 @@ static bool enter_wide_pass(Task *task, Join *join) {
   return look_up_signatures(task, join);
 }
 
+static bool group_next_pass(Task *task, void *context) {
+  Join *join = context;
+  return buckets_group(task, &join->next_buckets, join->keys.at, join->roster.count,
+                       join->roster.left_out.at);
+}
+
+static bool find_next_keys(Task *task, Join *join) {
+  return passes_keys(task, &join->passes, &join->roster, join->pass, join->keys.at);
+}
+
 static bool enter_pass(Task *task, Join *join) {
-  const Roster *roster = &join->roster;
   join->next_bucket = join->buckets.order.count = 0;
-  if (join->pass++ == join->passes.count) return enter_wide_pass(task, join);
-  return passes_keys(task, &join->passes, roster, join->pass - 1, join->keys.at) &&
-         buckets_group(task, &join->buckets, join->keys.at, roster->count, roster->left_out.at);
+  if (join->pass == join->passes.count) {
+    join->pass++;
+    return enter_wide_pass(task, join);
+  }
+  if (!join->grouped_ahead && (!find_next_keys(task, join) || !group_next_pass(task, join)))
+    return false;
+  Buckets walked = join->buckets;
+  join->buckets = join->next_buckets;
+  join->next_buckets = walked;
+  // Not during the first pass, which is still leaving copies out.
+  join->grouped_ahead = ++join->pass > 1 && join->pass < join->passes.count && join->verifies;
+  if (!join->grouped_ahead) return true;
+  if (!find_next_keys(task, join)) return false;
+  verifier_add_chore(&join->verifier, group_next_pass, join);
+  return true;
 }
 
 // Moves partners that are in the pivot's cluster out of the way, for this pivot and the next ones
@@ -181,7 +203,8 @@ static bool advance_join(Task *task, Join *join, bool *finished) {
   if (join->walk.pivot < join->walk.pivots) return meet_partners(task, join);
   if (join->next_bucket < join->buckets.order.count) return enter_bucket(task, join);
   bool pending = verifier_flush(verifier);
-  if (join->pass < join->passes.count + (join->passes.wide_count > 0))
+  if (join->pass < join->passes.count + (join->passes.wide_count > 0) && !verifier->chore_pending &&
+      !verifier_is_full(verifier))
     return enter_pass(task, join);
   *finished = !pending;
   return !pending || verifier_collect(task, verifier, &join->links);

@@ -29,7 +29,8 @@ typedef struct Join {
   Numbers next_copy; // a row's next copy + 1, or 0
   Numbers parents;   // the clusters so far, if only those are wanted
   Passes passes;
-  Buckets buckets;
+  Buckets buckets, next_buckets; // a worker fills the second while the first is walked
+  bool grouped_ahead;
   Numbers keys;
   uint32_t pass; // the one being walked + 1
   size_t next_bucket;

@@ -21,6 +21,8 @@ typedef struct VerifyJob {
   ARRAY(Check) checks;
   Value a, b;
   Numbers parents;
+  Chore *chore;
+  void *chore_context;
 } VerifyJob;
 
 static bool read_job_row(Task *task, const Verifier *verifier, const VerifyJob *job, uint32_t place,
@@ -34,6 +36,7 @@ static bool read_job_row(Task *task, const Verifier *verifier, const VerifyJob *
 static bool run_checks(Task *task, const void *shared, void *context) {
   const Verifier *verifier = shared;
   VerifyJob *job = context;
+  if (job->chore) return job->chore(task, job->chore_context);
   if (!forest_plant(task, &job->parents, job->rowids.count)) return false;
   uint32_t *parents = job->parents.at, loaded = UINT32_MAX;
   for (Check *check = job->checks.at; check < job->checks.at + job->checks.count; check++) {
@@ -116,6 +119,14 @@ bool verifier_add(Task *task, Verifier *verifier, Link candidate) {
   return true;
 }
 
+void verifier_add_chore(Verifier *verifier, Chore *chore, void *context) {
+  VerifyJob *job = pipeline_vacant(verifier->pipeline);
+  job->chore = chore;
+  job->chore_context = context;
+  verifier->chore_pending = true;
+  pipeline_submit(verifier->pipeline);
+}
+
 bool verifier_flush(Verifier *verifier) {
   if (verifier->fetched.count) pipeline_submit(verifier->pipeline);
   map_clear(&verifier->fetched);
@@ -128,6 +139,8 @@ bool verifier_collect(Task *task, Verifier *verifier, Links *links) {
   for (size_t i = 0; i < job->checks.count; i++)
     if (job->checks.at[i].qualifies && !array_push(task, links, job->checks.at[i].link))
       return false;
+  if (job->chore) verifier->chore_pending = false;
+  job->chore = NULL;
   cells_clear(&job->cells);
   job->rowids.count = job->checks.count = 0;
   verifier->window = min_size(verifier->window + 1, PIPELINE_DEPTH);

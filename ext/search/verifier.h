@@ -26,6 +26,7 @@ typedef struct Verifier {
   Pipeline *pipeline;
   size_t window, job_pairs; // both start small, so that the first pairs come at once
   Map fetched;              // the rows in the job being filled
+  bool chore_pending;
 } Verifier;
 
 bool verifier_open(Task *task, Verifier *verifier, int workers);
@@ -33,6 +34,9 @@ void verifier_close(Verifier *verifier);
 // A verifier that is not full can take one more pair.
 bool verifier_is_full(const Verifier *verifier);
 bool verifier_add(Task *task, Verifier *verifier, Link candidate);
+// Has a worker do something else for the caller. It is done once `chore_pending` is false again.
+typedef bool Chore(Task *task, void *context);
+void verifier_add_chore(Verifier *verifier, Chore *chore, void *context);
 // Sends off the job being filled, and says whether any job is left to collect.
 bool verifier_flush(Verifier *verifier);
 // Appends the oldest job's qualifying pairs.

@@ -1,6 +1,8 @@
 // Exact intersections: by hashing for sets that fit the CPU's cache, by sorting for larger ones.
 #include "value/set.h"
 
+#include "kernel/kernel.h"
+
 #include <math.h>
 
 enum { MOST_HASHED = 1 << 16, SLOTS_PER_ELEMENT = 4, CHECK_EVERY = 32 };
@@ -100,7 +102,31 @@ static bool shared_when_sorted(Task *task, const Value *a, const Value *b, bool 
   return true;
 }
 
+static const uint8_t *set_outline(Value *set) {
+  uint8_t *outline = (uint8_t *)set->table.outline;
+  if (set->table.outlined) return outline;
+  memset(outline, 0, sizeof set->table.outline);
+  for (size_t i = 0; i < set->elements.count; i++)
+    bit_set(outline, mix64(set->elements.at[i]) % (8 * sizeof set->table.outline));
+  set->table.outlined = true;
+  return outline;
+}
+
+// Each bit in which two outlines differ stands for an element that only one of the sets has.
+static bool outlines_rule_out(Value *a, Value *b, double least) {
+  const uint8_t *other = set_outline(b);
+  uint32_t apart;
+  kernels()->differing_bits(set_outline(a), &other, 1, sizeof a->table.outline, &apart);
+  double together = (double)(a->elements.count + b->elements.count);
+  return together - apart < least * (together + apart);
+}
+
 bool set_overlap(Task *task, Value *a, Value *b, double least, Overlap *overlap) {
+  *overlap = (Overlap){a->elements.count, b->elements.count, 0};
+  // An outline pays for itself only when its set meets several others.
+  if (least > 0 && overlap->a + overlap->b <= MOST_HASHED && b->table.comparisons++ &&
+      outlines_rule_out(a, b, least))
+    return task_work(task, 30);
   if (a->elements.count + b->elements.count <= MOST_HASHED)
     return overlap_by_hashing(task, a, b, least, overlap);
   double shared;

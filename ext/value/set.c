@@ -68,7 +68,8 @@ static bool read_elements(Task *task, const Settings *settings, Span text, Value
 static bool begin_set(Task *task, const Cell *cells, size_t count, Value *value, Span *text) {
   value->kind = VALUE_EMPTY;
   value->elements.count = value->bytes.count = 0;
-  value->sorted = value->table.filled = false;
+  value->sorted = value->table.filled = value->table.outlined = false;
+  value->table.comparisons = 0;
   if (count > 1 || !cell_is_signature(cells)) return join_cells(task, cells, count, value, text);
   Settings made_with;
   bool empty;

@@ -30,6 +30,9 @@ typedef struct ElementTable {
   size_t distinct;
   uint32_t round;
   bool filled;
+  unsigned comparisons; // as the second set, since it was read
+  bool outlined;
+  uint64_t outline[64]; // a bit for each element, with collisions
 } ElementTable;
 
 // A zeroed Value is ready to read into, and keeps its memory from one read to the next.
