@@ -1,6 +1,6 @@
 # `make` builds build/lsh.so. README.md lists the other targets.
 
-BUILD ?= build
+BUILD := build
 PREFIX ?= /usr/local
 
 .PHONY: all install clean demo

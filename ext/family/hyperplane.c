@@ -8,6 +8,7 @@
 #include <float.h>
 #include <math.h>
 
+enum { SMALL_COUNT = 12 };
 enum { ROTATION_ROUNDS = 3, FEWEST_PLANES = 256, MOST_DEFAULT_PLANES = 4096, PLANE_BANDS = 32 };
 
 // The shares of the allowed loss for the two tests of a signature: its bits against the query's
@@ -137,11 +138,17 @@ static bool tabulate_cosines(Task *task, Query *query) {
   double miss = query->estimating ? -1 : share * query->allowed_loss, n = query->family->slots;
   if (query->table.count && query->table_miss == miss) return true;
   if (!array_resize(task, &query->table, 8 * bit_bytes(query->family) + 1)) return false;
-  double z = query->estimating ? 0 : normal_quantile(miss);
+  double z = query->estimating ? 0 : normal_quantile(miss), factorial = 1;
   for (size_t differing = 0; differing < query->table.count; differing++) {
     double rate = fmin(1, fmax(0, ((double)differing - (z > 0 ? 0.5 : 0)) / n));
     double lowered = rate + z * z / (2 * n) - z * sqrt((rate * (1 - rate) + z * z / (4 * n)) / n);
-    query->table.at[differing] = cos(PI * fmax(0, lowered / (1 + z * z / n)));
+    lowered /= 1 + z * z / n;
+    // Wilson overstates small counts. k bits or more differ with a chance of at most (np)^k / k!.
+    if (z > 0 && differing && differing <= SMALL_COUNT) {
+      factorial *= (double)differing;
+      lowered = fmin(lowered, pow(miss * factorial, 1 / (double)differing) / n);
+    }
+    query->table.at[differing] = cos(PI * fmax(0, lowered));
   }
   query->table_miss = miss;
   query->deviations = query->estimating ? 0 : normal_quantile(FINE_SHARE * query->allowed_loss);

@@ -4,7 +4,7 @@
 
 #include <math.h>
 
-enum { NEIGHBOUR_PROBES = 128, ROWS_A_POLL = 64 };
+enum { NEIGHBOUR_PROBES = 128, ROWS_A_POLL = 64, TRIMMING_ROUNDS = 4, WILD_DOUBLINGS = 8 };
 
 double spatial_distance(const Settings *settings, double distance) {
   return settings->metric == METRIC_COSINE ? sqrt(2 * fmax(0, distance)) : fmax(0, distance);
@@ -43,19 +43,45 @@ bool point_from_centre(Task *task, const Family *family, const Value *value, Flo
   return task_work(task, dims);
 }
 
-bool learn_centre(Task *task, const Sample *sample, Model *model) {
-  if (!sample->count) return true;
-  size_t dims = model->length;
+// The mean of the points whose gap is at most `widest`.
+static bool average_points(Task *task, const Sample *sample, const uint64_t *gaps, uint64_t widest,
+                           Model *model) {
+  size_t dims = model->length, taken = 0;
   double *sums = memory_zeroed(task, dims, sizeof *sums);
-  bool ok = sums && array_resize(task, &model->learned, dims);
+  bool ok = sums != NULL;
   for (size_t row = 0; ok && row < sample->count; row++) {
+    if (gaps[row] > widest) continue;
     const float *point = sample->points.at + row * point_stride(dims);
     for (size_t i = 0; i < dims; i++) sums[i] += point[i];
+    taken++;
     ok = task_work(task, dims / 2);
   }
-  for (size_t i = 0; ok && i < dims; i++)
-    model->learned.at[i] = (float)(sums[i] / (double)sample->count);
+  for (size_t i = 0; ok && i < dims; i++) model->learned.at[i] = (float)(sums[i] / (double)taken);
   memory_free(sums);
+  return ok;
+}
+
+// One wild row would drag the mean so far off that all others lie in one direction from it, so
+// points far beyond the median distance are left out. Doubles of one sign sort as their bits do.
+bool learn_centre(Task *task, const Sample *sample, Model *model) {
+  size_t dims = model->length, count = sample->count;
+  if (!count) return true;
+  uint64_t *gaps = memory_zeroed(task, 2 * count, sizeof *gaps), widest = 0;
+  bool ok = gaps && array_resize(task, &model->learned, dims) &&
+            average_points(task, sample, gaps, widest, model);
+  for (size_t round = 0; ok && round < TRIMMING_ROUNDS; round++) {
+    for (size_t row = 0; ok && row < count; row++) {
+      const float *point = sample->points.at + row * point_stride(dims);
+      double gap = kernels()->squared_l2(point, model->learned.at, dims);
+      gaps[count + row] = gaps[row] = load_u64(&gap);
+      ok = task_work(task, 10 + dims / 4);
+    }
+    ok = ok && sort_words(task, gaps + count, count);
+    widest = gaps[count + count / 2] + WILD_DOUBLINGS * ((uint64_t)1 << 52);
+    if (gaps[2 * count - 1] <= widest) break;
+    ok = ok && average_points(task, sample, gaps, widest, model);
+  }
+  memory_free(gaps);
   return ok;
 }
 
