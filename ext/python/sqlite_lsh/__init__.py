@@ -4,22 +4,19 @@ from __future__ import annotations
 
 import sqlite3
 import struct
-import sys
 from collections.abc import Iterable, Mapping, Set
-from pathlib import Path
 from typing import Any, SupportsFloat
 
-from . import _autoload
+from . import _autoload, _binary
 
 __all__ = ["autoload", "connect", "load", "loadable_path", "vector"]
 
 _CAN_LOAD = hasattr(sqlite3.Connection, "enable_load_extension")
-_SUFFIX = {"darwin": ".dylib", "win32": ".dll"}.get(sys.platform, ".so")
 
 
 def loadable_path() -> str:
     """The extension's file, for `.load` or `load_extension`."""
-    return str(Path(__file__).absolute().with_name("lsh" + _SUFFIX))
+    return str(_binary.PATH)
 
 
 def load(conn: Any) -> None:
@@ -30,15 +27,19 @@ def load(conn: Any) -> None:
     if not hasattr(conn, "load_extension"):
         _require_loaded(conn)
         return
+    driver = next(
+        (kind.__module__ for kind in type(conn).__mro__[::-1] if hasattr(kind, "load_extension")),
+        "",
+    )
     try:
-        conn.load_extension(loadable_path())
+        _binary.load_with(conn.load_extension, driver)
         return
     except Exception as error:  # each driver has its own classes
         if "not authorized" not in str(error):
             raise
     conn.enable_load_extension(True)
     try:
-        conn.load_extension(loadable_path())
+        _binary.load_with(conn.load_extension, driver)
     finally:
         conn.enable_load_extension(False)
 
@@ -62,7 +63,7 @@ def connect(*args: Any, **kwargs: Any) -> sqlite3.Connection:
     """`sqlite3.connect`, with the extension loaded. Needs no `enable_load_extension`."""
     conn: sqlite3.Connection
     if not _CAN_LOAD:
-        with _autoload.temporarily(loadable_path()):
+        with _autoload.temporarily():
             conn = sqlite3.connect(*args, **kwargs)
         return conn
     conn = sqlite3.connect(*args, **kwargs)
@@ -79,7 +80,7 @@ def autoload() -> None:
 
     Raises `sqlite3.NotSupportedError` where that module hides its SQLite library.
     """
-    _autoload.permanently(loadable_path())
+    _autoload.permanently()
 
 
 def vector(values: Iterable[SupportsFloat]) -> bytes:

@@ -10,12 +10,14 @@ from functools import cache
 from importlib import import_module
 from typing import Any
 
+from . import _binary
+
 _lock = threading.Lock()
 _users = 0
 
 
 @cache
-def _library_and_entry_point(path: str) -> tuple[Any, Any]:
+def _sqlite() -> Any:
     try:
         import ctypes  # some Pythons lack it, and most never need it
 
@@ -30,28 +32,47 @@ def _library_and_entry_point(path: str) -> tuple[Any, Any]:
             "`pip install apsw` and pass an apsw.Connection to sqlite_lsh.load(), or use a Python "
             "built with --enable-loadable-sqlite-extensions, such as Debian's or Homebrew's"
         )
-    return library, ctypes.CDLL(path).sqlite3_lsh_init
+    return library
 
 
-def permanently(path: str) -> None:
+def _register(entry_point: Any) -> None:
+    code = _sqlite().sqlite3_auto_extension(entry_point)
+    if code:
+        raise sqlite3.OperationalError(f"sqlite3_auto_extension failed with code {code}")
+
+
+def _try_out(path: str) -> Any:
+    """An entry point that fails, if left registered, would stop every connection from opening."""
+    sqlite = _sqlite()
+    entry_point = import_module("ctypes").CDLL(path).sqlite3_lsh_init
+    _register(entry_point)
+    try:
+        sqlite3.connect(":memory:").close()
+    finally:
+        sqlite.sqlite3_cancel_auto_extension(entry_point)
+    return entry_point
+
+
+@cache
+def _entry_point() -> Any:
+    return _binary.load_with(_try_out, "sqlite3")
+
+
+def permanently() -> None:
     global _users
-    library, entry_point = _library_and_entry_point(path)
     with _lock:
-        code = library.sqlite3_auto_extension(entry_point)
-        if code:
-            raise sqlite3.OperationalError(f"sqlite3_auto_extension failed with code {code}")
+        _register(_entry_point())
         _users += 1
 
 
 @contextmanager
-def temporarily(path: str) -> Iterator[None]:
+def temporarily() -> Iterator[None]:
     global _users
-    permanently(path)
+    permanently()
     try:
         yield
     finally:
-        library, entry_point = _library_and_entry_point(path)
         with _lock:
             _users -= 1
             if not _users:
-                library.sqlite3_cancel_auto_extension(entry_point)
+                _sqlite().sqlite3_cancel_auto_extension(_entry_point())

@@ -10,7 +10,7 @@ from sqlite_utils import hookimpl
 from . import _CAN_LOAD, autoload, load
 
 if not _CAN_LOAD:
-    with suppress(sqlite3.NotSupportedError):  # prepare_connection says so
+    with suppress(sqlite3.Error):  # prepare_connection says so
         autoload()
 
 
@@ -18,6 +18,6 @@ if not _CAN_LOAD:
 def prepare_connection(conn: Any) -> None:
     try:
         load(conn)
-    except sqlite3.NotSupportedError as error:
+    except Exception as error:  # sqlite-utils may be running on pysqlite3
         # Databases that do not use the extension must still open.
         warnings.warn(f"sqlite-lsh is not loaded: {error}", stacklevel=1)
