@@ -87,6 +87,9 @@ bool hyperplane_open_planes(Task *task, Family *family, uint32_t count) {
     float scale = (float)(1 / sqrt((double)family->padded_dims));
     for (size_t i = 0; i < family->signs.count; i++)
       family->signs.at[i] = random_next(&random) & 1 ? scale : -scale;
+    // Signs alone send sparse vectors to a lattice, where 1% of projections are exactly 0.
+    for (size_t i = family->padded_dims; i < family->signs.count; i++)
+      family->signs.at[i] *= (float)(1 + (random_unit(&random) - 0.5) / 32);
   }
   return planes == PLANES_ROTATION || draw_matrix(task, family);
 }
