@@ -189,11 +189,21 @@ static bool meet_partners(Task *task, Join *join) {
   return task_work(task, 30 + count * (3 + family->signature_size / 32) + 20 * found);
 }
 
+// A row that has changed under the cursor no longer stands for its copies: the next of them does.
+static bool find_stand_in(Task *task, const Join *join, uint32_t *row) {
+  for (bool current; join->next_copy.at[*row]; *row = join->next_copy.at[*row] - 1) {
+    if (!roster_is_current(task, &join->roster, *row, &current)) return false;
+    if (current) break;
+  }
+  return true;
+}
+
 static bool pass_on_candidate(Task *task, Join *join) {
   Link link = join->candidates.at[join->next_candidate++];
   if (join->next_candidate == join->candidates.count)
     join->next_candidate = join->candidates.count = 0;
-  return verifier_add(task, &join->verifier, link);
+  return find_stand_in(task, join, &link.a) && find_stand_in(task, join, &link.b) &&
+         verifier_add(task, &join->verifier, link);
 }
 
 static bool advance_join(Task *task, Join *join, bool *finished) {

@@ -1,7 +1,6 @@
 #include "search/pairs.h"
 
 bool pairs_open(Task *task, Pairs *pairs, const JoinRequest *request) {
-  pairs->start_version = request->index->version;
   return join_open(task, &pairs->join, request, false);
 }
 
@@ -17,14 +16,6 @@ static void start_right(Pairs *pairs) {
   pairs->right = link->a == link->b ? pairs->join.next_copy.at[pairs->left - 1] : link->b + 1;
 }
 
-// Rows may have been deleted since the first pair was read.
-static bool both_remain(Task *task, Index *index, const Pair *pair, bool *remain) {
-  Place a, b;
-  if (!index_find(task, index, pair->a, &a) || !index_find(task, index, pair->b, &b)) return false;
-  *remain = a.found && b.found;
-  return true;
-}
-
 bool pairs_next(Task *task, Pairs *pairs, Pair *pair, bool *found) {
   Join *join = &pairs->join;
   if (!roster_check(task, &join->roster)) return false;
@@ -37,8 +28,11 @@ bool pairs_next(Task *task, Pairs *pairs, Pair *pair, bool *found) {
       start_right(pairs);
     }
     int64_t left, right;
+    // Rows may have changed since the first pair was read.
     if (!roster_rowid(task, &join->roster, pairs->left - 1, &left) ||
-        !roster_rowid(task, &join->roster, pairs->right - 1, &right) || !task_work(task, 50))
+        !roster_rowid(task, &join->roster, pairs->right - 1, &right) || !task_work(task, 50) ||
+        !roster_is_current(task, &join->roster, pairs->left - 1, found) ||
+        (*found && !roster_is_current(task, &join->roster, pairs->right - 1, found)))
       return false;
     *pair = (Pair){left < right ? left : right, left < right ? right : left, pairs->link.score};
     pairs->right = join->next_copy.at[pairs->right - 1];
@@ -46,10 +40,6 @@ bool pairs_next(Task *task, Pairs *pairs, Pair *pair, bool *found) {
       pairs->left = join->next_copy.at[pairs->left - 1];
       start_right(pairs);
     }
-    *found = true;
-    Index *index = join->roster.index;
-    if (index->version != pairs->start_version && !both_remain(task, index, pair, found))
-      return false;
   }
   return true;
 }

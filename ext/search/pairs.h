@@ -13,7 +13,6 @@ typedef struct Pairs {
   Join join;
   Link link;
   uint32_t left, right; // the copies to pair next, each + 1, or 0
-  uint64_t start_version;
 } Pairs;
 
 // `pairs` starts zeroed and must be closed even if this fails.

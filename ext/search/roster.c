@@ -17,7 +17,8 @@ static bool enrol_runs(Task *task, Roster *roster, uint64_t *count) {
 }
 
 bool roster_open(Task *task, Roster *roster, Index *index) {
-  *roster = (Roster){.index = index, .family_version = index->family_version};
+  *roster =
+      (Roster){.index = index, .version = index->version, .family_version = index->family_version};
   index->pins++;
   uint64_t count = 0;
   size_t size = index->family->signature_size;
@@ -81,6 +82,19 @@ bool roster_rowid(Task *task, const Roster *roster, uint32_t row, int64_t *rowid
   if (part < roster->runs.count) return run_rowid(task, roster->runs.at[part], ordinal, rowid);
   *rowid = roster->tail_rowids.at[ordinal];
   return true;
+}
+
+bool roster_is_current(Task *task, const Roster *roster, uint32_t row, bool *current) {
+  Index *index = roster->index;
+  const uint8_t *now;
+  int64_t rowid;
+  *current = index->version == roster->version;
+  if (*current) return true;
+  if (!roster_rowid(task, roster, row, &rowid) || !index_signature(task, index, rowid, &now))
+    return false;
+  const uint8_t *then = roster_signature(task, roster, row);
+  *current = now && then && memcmp(now, then, index->family->signature_size) == 0;
+  return then != NULL;
 }
 
 bool roster_band_keys(Task *task, const Roster *roster, uint32_t band, uint32_t *keys) {

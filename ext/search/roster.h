@@ -6,7 +6,7 @@
 
 typedef struct Roster {
   Index *index;
-  uint64_t family_version;
+  uint64_t version, family_version;
   Runs runs;
   Numbers starts; // each run's first row, then the tail's
   Rowids tail_rowids;
@@ -22,6 +22,8 @@ bool roster_check(Task *task, const Roster *roster);
 // Good until the index's pager next evicts.
 const uint8_t *roster_signature(Task *task, const Roster *roster, uint32_t row);
 bool roster_rowid(Task *task, const Roster *roster, uint32_t row, int64_t *rowid);
+// Whether the row has been neither deleted nor given another signature since the roster was opened.
+bool roster_is_current(Task *task, const Roster *roster, uint32_t row, bool *current);
 // Every row's key in one of the table's own bands.
 bool roster_band_keys(Task *task, const Roster *roster, uint32_t band, uint32_t *keys);
 

@@ -177,6 +177,17 @@ def test_inserts_under_an_open_cursor_leave_its_pairs_alone(texts):
     assert texts.value("SELECT lsh_check('t')") == "ok"
 
 
+@pytest.mark.parametrize("change", ["DELETE FROM docs", "UPDATE docs SET body = 'row ' || id"])
+def test_changes_under_an_open_cursor_leave_the_other_rows_pairs_alone(texts, change):
+    texts.run("INSERT INTO docs(body) SELECT body FROM docs")  # the originals stand for these
+    before = found_pairs(texts)
+    cursor, pairs = start_reading(texts)
+    texts.run(f"{change} WHERE id % 3 = 0 AND id <= 300")
+    pairs.append(next(cursor))  # some drivers have read this one already
+    untouched = [pair for pair in before if all(row % 3 or row > 300 for row in pair)]
+    assert sorted(cursor) == sorted(set(untouched) - set(pairs))
+
+
 @pytest.mark.parametrize(
     "upheaval",
     [
