@@ -1,0 +1,91 @@
+"""The Datasette plugin: its hooks."""
+
+from __future__ import annotations
+
+from collections.abc import Awaitable, Callable, Sequence
+from functools import partial
+from typing import Any
+
+from . import host
+from .background import start_worker, worker_of
+from .catalog import indexes_over, visible_indexes
+from .host import Datasette, Request, hookimpl
+from .loading import load_or_warn, reach_unprepared_connections
+from .routes import ROUTES, SEARCH_PATH, View
+from .shadows import App, hiding_metadata, watching_for_shadows
+from .similar import Panel, row_panels
+
+Links = Callable[[], Awaitable[list[dict[str, str]]]]
+
+reach_unprepared_connections()
+
+
+@hookimpl
+def prepare_connection(conn: object) -> None:
+    load_or_warn(conn)
+
+
+@hookimpl
+def startup(datasette: Datasette) -> None:
+    start_worker(datasette)
+
+
+@hookimpl(optionalhook=True)  # 1.0
+def shutdown(datasette: Datasette) -> None:
+    worker_of(datasette).stop()
+
+
+@hookimpl
+def register_routes() -> list[tuple[str, View]]:
+    return ROUTES
+
+
+@hookimpl
+def asgi_wrapper(datasette: Datasette) -> Callable[[App], App]:
+    return partial(watching_for_shadows, datasette) if host.IS_LEGACY else lambda app: app
+
+
+@hookimpl(optionalhook=True)  # 0.65
+def get_metadata(datasette: Datasette, database: str | None) -> dict[str, Any]:
+    # Only when one database is asked about, or /-/metadata would name private tables.
+    return hiding_metadata(datasette, database) if database else {}
+
+
+@hookimpl(optionalhook=True)  # 0.65
+def skip_csrf(datasette: Datasette, scope: dict[str, Any]) -> bool:
+    """A search changes nothing; it is posted only when its value is too long for a URL."""
+    base_url = datasette.setting("base_url")
+    return bool(SEARCH_PATH.match(scope["path"].removeprefix(base_url.rstrip("/"))))
+
+
+@hookimpl
+def extra_template_vars(
+    datasette: Datasette, request: Request, view_name: str, database: str, table: str
+) -> dict[str, object]:
+    async def panels(address: Sequence[str]) -> list[Panel]:
+        return await row_panels(request, datasette.get_database(database), table, address)
+
+    return {"lsh_row_panels": panels} if view_name == "row" else {}
+
+
+@hookimpl
+def menu_links(datasette: Datasette, request: Request) -> Links | None:
+    async def links() -> list[dict[str, str]]:
+        for db in host.served_databases(datasette):
+            if any(await visible_indexes(request, db)):
+                return [{"href": datasette.urls.path("/-/lsh"), "label": "Similarity indexes"}]
+        return []
+
+    return links if request else None
+
+
+@hookimpl
+def table_actions(datasette: Datasette, request: Request, database: str, table: str) -> Links:
+    async def links() -> list[dict[str, str]]:
+        return [
+            {"href": f"{index.url}/{path}", "label": f"{label} ({index.name})"}
+            for index in await indexes_over(request, datasette.get_database(database), table)
+            for path, label in (("search", "Search by similarity"), ("clusters", "Find duplicates"))
+        ]
+
+    return links

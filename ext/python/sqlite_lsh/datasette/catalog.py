@@ -1,0 +1,141 @@
+"""Finds a database's lsh tables, and those that an actor may see."""
+
+from __future__ import annotations
+
+import json
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from . import host
+from .errors import Denied, Missing, Refusal
+from .host import Database, Request, sqlite3
+
+SHADOW_SUFFIXES = ("config", "data", "tail", "content")
+# Asked for by name, because a plain scan of lsh_info also looks for the largest bucket.
+OPTION_KEYS = (
+    *("metric", "threshold", "radius", "recall", "hashes", "bands", "rows", "seed", "content"),
+    *("content_rowid", "sync", "shingle", "unit", "fold", "input", "bits", "dims", "hash"),
+    *("planes", "width"),
+)
+_KEYS = (*OPTION_KEYS, "indexed_columns", "row_count", "bytes")
+_NAMES_MODULE = re.compile(r"\busing\b.*?\blsh\b", re.IGNORECASE | re.DOTALL)
+
+
+def quote(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+@dataclass(frozen=True)
+class Index:
+    db: Database
+    name: str
+    info: dict[str, Any]
+    columns: list[str]
+    indexed: list[str]
+    content: str | None  # as the schema spells it, which is how permissions name it
+    content_keys: list[str]  # the columns in the address of a content row; none for a view
+
+    @property
+    def metric(self) -> str:
+        return str(self.info["metric"])
+
+    @property
+    def holds_sets(self) -> bool:
+        return self.metric.endswith("jaccard")
+
+    @property
+    def has_values(self) -> bool:
+        return bool(self.info["content"] != "")
+
+    @property
+    def speaks_distance(self) -> bool:
+        return self.metric in ("hamming", "l2", "l1")
+
+    @property
+    def url(self) -> str:
+        path = f"/-/lsh/{host.tilde_encode(self.db.route)}/{host.tilde_encode(self.name)}"
+        return str(self.db.ds.urls.path(path))
+
+
+def index_names(connection: sqlite3.Connection) -> list[str]:
+    tables = connection.execute(
+        "SELECT name, rootpage, sql FROM sqlite_master WHERE type = 'table' ORDER BY name"
+    ).fetchall()
+    names = {name for name, _, _ in tables}
+    return [
+        name
+        for name, page, sql in tables
+        if not page and f"{name}_tail" in names and _NAMES_MODULE.search(sql)
+    ]
+
+
+def shadow_names(connection: sqlite3.Connection) -> list[str]:
+    return [f"{name}_{suffix}" for name in index_names(connection) for suffix in SHADOW_SUFFIXES]
+
+
+def _table_info(connection: sqlite3.Connection, table: str) -> list[Any]:
+    return connection.execute(f"PRAGMA table_info({quote(table)})").fetchall()
+
+
+def _find_content(connection: sqlite3.Connection, content: str) -> tuple[str, list[str]]:
+    found = connection.execute(
+        "SELECT name, type FROM sqlite_master "
+        "WHERE type IN ('table', 'view') AND name = ? COLLATE NOCASE",
+        [content],
+    ).fetchone()
+    if found is None or found["type"] == "view":
+        return found["name"] if found else content, []
+    columns = sorted(_table_info(connection, content), key=lambda column: column["pk"])
+    return found["name"], [column["name"] for column in columns if column["pk"]] or ["rowid"]
+
+
+async def _describe(db: Database, name: str) -> Index:
+    def describe(connection: sqlite3.Connection) -> Index:
+        sql = f"SELECT key, value FROM lsh_info(?) WHERE key IN ({','.join('?' * len(_KEYS))})"
+        info = {key: value for key, value in connection.execute(sql, [name, *_KEYS])}
+        columns = [column["name"] for column in _table_info(connection, name)]
+        content, keys = (
+            _find_content(connection, info["content"]) if info["content"] else (None, [])
+        )
+        return Index(db, name, info, columns, json.loads(info["indexed_columns"]), content, keys)
+
+    return await host.read(db, describe)
+
+
+async def _require_view(request: Request, db: Database, table: str | None) -> None:
+    if table is not None and not await host.can_view_table(db.ds, request.actor, db.name, table):
+        raise Denied("You do not have permission to view this index and the table that it reads.")
+
+
+async def open_index(request: Request, db: Database, name: str) -> Index:
+    """The only way to an Index, so no page can leave out a permission."""
+    await _require_view(request, db, name)
+    if name not in await host.read(db, index_names):
+        raise Missing(f"There is no lsh table named {name}.")
+    index = await _describe(db, name)
+    await _require_view(request, db, index.content)
+    return index
+
+
+async def visible_indexes(request: Request, db: Database) -> tuple[list[Index], dict[str, str]]:
+    """The indexes that open, and by name the error of each that does not."""
+    indexes: list[Index] = []
+    errors: dict[str, str] = {}
+    try:
+        names = await host.read(db, index_names)
+    except Refusal:  # a locked database must not take other databases' pages with it
+        names = []
+    for name in names:
+        try:
+            indexes.append(await open_index(request, db, name))
+        except (Denied, Missing):
+            continue
+        except Refusal as refusal:
+            errors[name] = str(refusal)
+    return indexes, errors
+
+
+async def indexes_over(request: Request, db: Database, table: str) -> list[Index]:
+    indexes, _ = await visible_indexes(request, db)
+    return [index for index in indexes if table in (index.name, index.content)]

@@ -1,0 +1,87 @@
+"""Turns rows into what the templates show."""
+
+from __future__ import annotations
+
+import asyncio
+import codecs
+import json
+import struct
+from dataclasses import dataclass
+
+from .catalog import Index
+from .diff import GAP, Piece, abridge, diff_positions, diff_words
+from .rows import MAX_LABEL_LENGTH, MAX_VALUE_LENGTH, Row
+
+SHOWN_COMPONENTS = 16
+# Between texts with less in common than this, a diff marks nearly everything.
+LEAST_SIMILARITY_TO_DIFF = 0.3
+
+
+@dataclass(frozen=True)
+class Shown:
+    row: Row
+    pieces: list[Piece]
+    details: dict[str, str]  # the columns that are not indexed
+
+
+def _text(value: object) -> str:
+    if not isinstance(value, bytes):
+        return str(value)
+    if value.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return value.decode("utf-16", "replace")
+    return value.decode("utf-8", "replace")
+
+
+def _digits(value: object) -> list[str]:
+    if isinstance(value, int):
+        return list(f"{value % 2**64:016x}")
+    return list(value.hex() if isinstance(value, bytes) else str(value).lower().removeprefix("0x"))
+
+
+def _components(value: object) -> list[str]:
+    try:
+        if isinstance(value, bytes):
+            numbers = struct.unpack_from(f"<{len(value) // 4}f", value)
+        else:
+            numbers = json.loads(str(value))
+        shown = [f" {number:.4g}" for number in numbers[:SHOWN_COMPONENTS]]
+    except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
+        # Cut short, or no vector.
+        return [_text(value)[:MAX_LABEL_LENGTH]]
+    return [*shown, GAP.text] if len(numbers) > SHOWN_COMPONENTS else shown
+
+
+def indexed_value(index: Index, row: Row) -> object:
+    values = [row.values[name] for name in index.indexed if row.values.get(name) is not None]
+    if len(values) == 1:
+        return values[0]
+    return " ".join(map(_text, values))
+
+
+def _pieces(index: Index, row: Row, reference: object) -> list[Piece]:
+    value = indexed_value(index, row)
+    if not index.holds_sets:
+        split = _digits if index.metric == "hamming" else _components
+        return diff_positions(split(value if reference is None else reference), split(value))
+    text = _text(value)[:MAX_VALUE_LENGTH]
+    if reference is None or (row.similarity or 0) < LEAST_SIMILARITY_TO_DIFF:
+        return [Piece("same", text)]
+    return diff_words(_text(reference)[:MAX_VALUE_LENGTH], text)
+
+
+def show(index: Index, row: Row, reference: object = None) -> Shown:
+    """Marks the differences from `reference`, if there is one."""
+    pieces = abridge(_pieces(index, row, reference)) if index.has_values else []
+    if set(row.truncated) & set(index.indexed) and pieces[-1:] != [GAP]:
+        pieces.append(GAP)
+    details = {
+        name: "binary data" if isinstance(value, bytes) else str(value)[:MAX_LABEL_LENGTH]
+        for name, value in row.values.items()
+        if name not in index.indexed and value is not None
+    }
+    return Shown(row, pieces, details)
+
+
+async def show_all(index: Index, rows: list[Row], reference: object) -> list[Shown]:
+    """On a thread, so that diffs hold up neither other requests nor the SQL clock."""
+    return await asyncio.to_thread(lambda: [show(index, row, reference) for row in rows])

@@ -1,0 +1,42 @@
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+# `datasette.x` would look in Datasette itself, so this folder's helpers go by their own names.
+sys.path.append(str(Path(__file__).parent))
+
+from datasette_samples import FILLERS, create  # noqa: E402
+from datasette_server import VERSIONS, serve  # noqa: E402
+
+ONLY_OWNER = {"allow": {"id": "owner"}}
+CONFIG = {
+    "databases": {
+        "closed": ONLY_OWNER,
+        "guarded": {"tables": {"Private": ONLY_OWNER, "restricted": ONLY_OWNER}},
+    }
+}
+# So that a busy machine does not decide what a page shows.
+PATIENT = ("--setting", "sql_time_limit_ms", "60000")
+
+
+@pytest.fixture(scope="session")
+def samples(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("samples")
+    for name, fill in FILLERS.items():
+        create(folder, name, fill)
+    return folder
+
+
+@pytest.fixture(scope="session", params=VERSIONS)
+def version(request):
+    return request.param
+
+
+@pytest.fixture(scope="session")
+def server(version, samples, tmp_path_factory):
+    folder = shutil.copytree(samples, tmp_path_factory.mktemp("served") / "databases")
+    files = [f"{name}.db" for name in FILLERS if name != "frozen"]
+    with serve(version, folder, *files, "-i", "frozen.db", *PATIENT, config=CONFIG) as running:
+        yield running
