@@ -85,6 +85,7 @@ def fill_metrics(db):
         db.run(f"CREATE VIRTUAL TABLE {name} USING lsh(v, {options})")
         if "external" not in name:
             db.run(f"INSERT INTO {name}(rowid, v) SELECT id, v FROM {source}")
+    db.run("INSERT INTO projection(projection) VALUES ('train')")
     for metric in METRICS:
         db.run(f"CREATE VIRTUAL TABLE {metric}_empty USING lsh(v, metric={metric})")
 

@@ -109,4 +109,5 @@ def serve(version, folder, *arguments, config=None, launcher=("-m", "datasette")
             process.wait(GIVE_UP_SECONDS)
         finally:
             process.kill()
-    assert "Traceback" not in log.read_text(), log.read_text()[-5000:]
+    _, traceback, rest = log.read_text().partition("Traceback")
+    assert not traceback, rest[:3000]

@@ -18,7 +18,7 @@ OPTION_KEYS = (
     *("content_rowid", "sync", "shingle", "unit", "fold", "input", "bits", "dims", "hash"),
     *("planes", "width"),
 )
-_KEYS = (*OPTION_KEYS, "indexed_columns", "row_count", "bytes")
+_KEYS = (*OPTION_KEYS, "indexed_columns", "row_count", "bytes", "trained_rows")
 _NAMES_MODULE = re.compile(r"\busing\b.*?\blsh\b", re.IGNORECASE | re.DOTALL)
 
 

@@ -39,6 +39,8 @@ def _one_cell(metric: str, width: float, distance: float) -> float:
 
 def _diameter(connection: sqlite3.Connection, index: Index) -> float:
     """Of the sphere around the data's centre on which a typical row lies."""
+    if index.metric == "cosine" and not index.info["trained_rows"]:
+        return 2  # the centre is still the origin
     sample = f"SELECT rowid FROM {quote(index.name)} LIMIT {SAMPLED_ROWS}"
     rowids = [rowid for (rowid,) in connection.execute(sample)]
     squares = [

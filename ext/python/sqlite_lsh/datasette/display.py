@@ -66,7 +66,13 @@ def _pieces(index: Index, row: Row, reference: object) -> list[Piece]:
     text = _text(value)[:MAX_VALUE_LENGTH]
     if reference is None or (row.similarity or 0) < LEAST_SIMILARITY_TO_DIFF:
         return [Piece("same", text)]
-    return diff_words(_text(reference)[:MAX_VALUE_LENGTH], text)
+    old = _text(reference)[:MAX_VALUE_LENGTH]
+    pieces = diff_words(old, text)
+    if MAX_VALUE_LENGTH in (len(old), len(text)):  # where the cuts fell is no difference
+        while len(pieces) > 1 and pieces[-1].kind != "same":
+            pieces.pop()
+        pieces.append(GAP)
+    return pieces
 
 
 def show(index: Index, row: Row, reference: object = None) -> Shown:

@@ -93,5 +93,8 @@ def prepare_reader(db: Database, connection: sqlite3.Connection) -> None:
 
 
 async def label_column(db: Database, table: str | None) -> str | None:
-    label = await db.label_column_for(table)
-    return label if label in await db.table_columns(table) else None
+    try:
+        label = await db.label_column_for_table(table)
+        return label if label in await db.table_columns(table) else None
+    except (sqlite3.Error, database.QueryInterrupted):  # a label is not worth a failed page
+        return None

@@ -1,0 +1,114 @@
+"""Servers started in other ways: settings, Pythons that cannot load extensions, saved queries."""
+
+import shutil
+import sys
+
+import installed
+import pytest
+from datasette_samples import TICKETS, create
+from datasette_server import SIGNING_SECRET, environment, serve
+from itsdangerous import URLSafeSerializer
+
+DUPES = "/-/lsh/support/dupes"
+NEAREST = "SELECT rowid, jaccard(body, :q) AS s FROM dupes WHERE body MATCH :q LIMIT 1"
+# Like pyenv's default build. The real class cannot lose a method, so a subclass hides it.
+WITHOUT_LOAD_EXTENSION = """
+import functools, sqlite3
+class Absent:
+    def __get__(self, *_): raise AttributeError
+class Connection(sqlite3.Connection):
+    enable_load_extension = load_extension = Absent()
+sqlite3.Connection = Connection
+sqlite3.connect = functools.partial(sqlite3.connect, factory=Connection)
+import sys; sys.modules["pysqlite3"] = None
+from datasette.cli import cli
+cli()
+"""
+
+
+@pytest.fixture
+def folder(samples, tmp_path):
+    shutil.copy(samples / "support.db", tmp_path)
+    return tmp_path
+
+
+def test_a_python_that_cannot_load_extensions_behind_a_base_url(version, folder):
+    settings = ("--setting", "base_url", "/data/", "--crossdb", "--cors")
+    launcher = ("-c", WITHOUT_LOAD_EXTENSION)
+    with serve(version, folder, "support.db", *settings, launcher=launcher) as server:
+        response = server.get(f"/data{DUPES}/search.json", form={"q": TICKETS[8][1]}, actor="any")
+        assert response.headers["access-control-allow-origin"] == "*"
+        assert [row["url"] for row in response.json()["rows"]] == ["/data/support/tickets/9"]
+        for path in ("/-/lsh", DUPES, f"{DUPES}/clusters", "/support/tickets/1"):
+            links = [a["href"] for a in server.page(f"/data{path}").select(".lsh a") if a["href"]]
+            assert links and all(link.startswith("/data/") for link in links)
+
+
+def test_saved_queries(version, folder):
+    config = {"databases": {"support": {"queries": {"configured": NEAREST}}}}
+    names = ["configured"]
+    with serve(version, folder, "support.db", "--root", config=config) as server:
+        if version == "1.0":
+            root = URLSafeSerializer(SIGNING_SECRET, "actor").dumps({"a": {"id": "root"}})
+            server.client.cookies.set("ds_actor", root)
+            saved = server.client.post(
+                "/support/-/queries/store", json={"query": {"name": "saved", "sql": NEAREST}}
+            )
+            assert saved.status_code == 201, saved.text
+            assert not saved.json()["query"]["is_write"]
+            names.append("saved")
+        for name in names:
+            rows = server.json(
+                f"/support/{name}.json", actor="root", q=TICKETS[0][1], _shape="array"
+            )
+            assert rows == [{"rowid": 1, "s": 1.0}]
+
+
+def fill_endless(db):
+    """Reading a row of `endless` does not end while `gate` holds a row."""
+    db.script("""
+        PRAGMA journal_mode = WAL;
+        CREATE TABLE gate(closed);
+        CREATE TABLE docs(id INTEGER PRIMARY KEY, body);
+        INSERT INTO docs(body) VALUES ('one text, twice over'), ('one text, twice over!');
+        CREATE VIEW gated AS SELECT id, body || substr('', (
+            WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n, gate)
+            SELECT max(i) FROM n)) AS body FROM docs;
+        CREATE VIRTUAL TABLE endless USING lsh(body, content=gated, content_rowid=id, sync=manual);
+        CREATE VIRTUAL TABLE quick USING lsh(body, content=docs);
+    """)
+
+
+def test_slow_work_waits_gives_way_and_ends_with_the_server(version, tmp_path):
+    create(tmp_path, "slow", fill_endless)
+    with serve(version, tmp_path, "slow.db") as server:
+        assert server.json("/-/lsh/slow/endless.json")["status"] == "ready"
+        with server.database("slow") as db:
+            db.run("INSERT INTO gate VALUES (1)")
+        earlier = server.json("/-/lsh/slow/endless.json")
+        assert (earlier["status"], earlier["measured"]["recall"]) == ("stale", 1)
+        waiting = server.request("/-/lsh/slow/endless/clusters")
+        assert waiting.status_code == 202 and 'http-equiv="refresh"' in waiting.text
+        # This comes through only if the abandoned work ahead of it is cancelled.
+        assert server.json("/-/lsh/slow/quick/clusters.json")["cluster_count"] == 1
+        assert server.request("/-/lsh/slow/endless/clusters.json").json()["status"] == "working"
+
+
+def test_time_limits_give_messages(version, tmp_path):
+    create(tmp_path, "slow", fill_endless)
+    config = {"plugins": {"sqlite-lsh": {"time_limit_ms": 50}}}
+    with serve(version, tmp_path, "slow.db", config=config) as server:
+        with server.database("slow") as db:
+            db.run("INSERT INTO gate VALUES (1)")
+        base = "/-/lsh/slow/endless"
+        assert "limit of 50 ms" in server.json(f"{base}/clusters.json", status=400)["error"]
+        overview = server.json(f"{base}.json")
+        assert overview["status"] == "failed" and overview["curve"]
+        assert "sql_time_limit_ms" in server.json(f"{base}/search.json", status=400, row=1)["error"]
+
+
+def test_a_bad_setting_is_named(folder):
+    (folder / "metadata.json").write_text('{"plugins": {"sqlite-lsh": {"time_limit_ms": "soon"}}}')
+    command = [sys.executable, "-m", "datasette", "-m", "metadata.json", "--get", "/"]
+    finished = installed.run(*command, cwd=folder, env=environment("0.65"), check=False)
+    assert finished.returncode and "time_limit_ms must be a whole number" in finished.stderr
