@@ -1,0 +1,104 @@
+"""Asks the workers which of them hold each shard, before any task is made."""
+
+from __future__ import annotations
+
+import asyncio
+import errno
+import glob
+import os
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeVar, Union
+
+from distributed import Client
+from distributed.comm.addressing import get_address_host
+from distributed.comm.core import CommClosedError
+
+from ._shards import Shard, fingerprint
+
+Path = Union[str, "os.PathLike[str]"]
+Paths = Union[Path, Iterable[Path]]
+Holders = tuple[str, ...]  # hosts and names of workers; none means that any worker will do
+T = TypeVar("T")
+
+WORKER_WAIT_SECONDS = 120
+
+
+async def _in_thread(function: Callable[..., T], *arguments: object) -> T:
+    return await asyncio.to_thread(function, *arguments)  # the worker must keep its heartbeat
+
+
+def _ask_workers(client: Client, function: Callable[..., T], *arguments: object) -> dict[str, T]:
+    """Each worker's answer, by address. One that dies meanwhile is left out."""
+    client.wait_for_workers(1, timeout=WORKER_WAIT_SECONDS)
+    replies: dict[str, Any] = client.run(_in_thread, function, *arguments, on_error="return")
+    answers = {at: reply for at, reply in replies.items() if not isinstance(reply, Exception)}
+    for reply in replies.values():
+        is_lost = isinstance(reply, (CommClosedError, ConnectionError))
+        if isinstance(reply, Exception) and not (is_lost and answers):
+            raise reply
+    return answers
+
+
+def _match(pattern: str, folder: str) -> list[str]:
+    if os.path.isfile(os.path.join(folder, pattern)):
+        return [pattern]
+    prefix = "" if os.path.isabs(pattern) else os.path.join(folder, "")
+    found = glob.glob(glob.escape(prefix) + pattern, recursive=True)
+    return [path[len(prefix) :] for path in found if os.path.isfile(path)]
+
+
+def list_paths(client: Client, paths: Paths) -> list[str]:
+    """The paths of a list as they are, or those that match one pattern on any worker."""
+    if not isinstance(paths, (str, os.PathLike)):
+        return [os.fspath(path) for path in paths]
+    pattern = os.fspath(paths)
+    matches = _ask_workers(client, _match, pattern, os.getcwd())
+    found = sorted({path for listed in matches.values() for path in listed})
+    if not found:
+        raise FileNotFoundError(errno.ENOENT, "no worker has a file that matches", pattern)
+    return found
+
+
+def _check_paths(shards: Sequence[Shard]) -> None:
+    if not shards:
+        raise ValueError("paths is empty: name at least one SQLite file")
+    seen = set()
+    for shard in shards:
+        if any("\ud800" <= character <= "\udfff" for character in shard.path):
+            raise ValueError(f"the path {shard.path!r} is not UTF-8: rename the file")
+        location = os.path.normpath(shard.location)
+        if location in seen:
+            raise ValueError(f"{shard.path} is named twice, so every row would match itself")
+        seen.add(location)
+
+
+def _fingerprints(shards: Sequence[Shard]) -> list[bytes | None]:
+    return [fingerprint(shard) for shard in shards]
+
+
+def _worker_name(dask_worker: Any) -> str:
+    return str(dask_worker.name if isinstance(dask_worker.name, str) else dask_worker.address)
+
+
+def locate(client: Client, shards: Sequence[Shard]) -> dict[Shard, Holders]:
+    _check_paths(shards)
+    answers = _ask_workers(client, _fingerprints, shards)
+    is_shared = all(all(prints) for prints in answers.values())
+    names = {} if is_shared else client.run(_worker_name, on_error="ignore")
+    hosts = {address: get_address_host(address) for address in answers}
+    holders = {}
+    for number, shard in enumerate(shards):
+        prints = {address: answer[number] for address, answer in answers.items()}
+        having = [address for address in prints if prints[address]]
+        if not having:
+            raise FileNotFoundError(errno.ENOENT, "no worker has the file", shard.path)
+        if len({prints[address] for address in having}) > 1:
+            raise ValueError(
+                f"{shard.path} is not the same file on every worker that has it: "
+                "give each shard a path of its own"
+            )
+        # A host or a name outlives a worker that is restarted. Its address does not.
+        lacking = {hosts[address] for address in prints if not prints[address]}
+        labels = {names.get(at, at) if hosts[at] in lacking else hosts[at] for at in having}
+        holders[shard] = tuple(sorted(labels)) if lacking else ()
+    return holders
