@@ -45,13 +45,30 @@ static sqlite3_stmt *shadow_statement(Task *task, Shadow *shadow, ShadowQuery qu
   return shadow->statements[query];
 }
 
+// A running statement cannot drop a table, so one of another shape is left to the user.
+static bool require_columns(Task *task, const Shadow *shadow, const char *suffix,
+                            const char *columns) {
+  if (sql_run(task, shadow->db, "EXPLAIN INSERT INTO " SHADOW("%s") " SELECT %s FROM " SHADOW("%s"),
+              NAMES(shadow), suffix, columns, NAMES(shadow), suffix))
+    return true;
+  if (task->code != SQLITE_ERROR) return false;
+  task->code = 0;
+  return task_corrupt(task, "a shadow table has the wrong columns, so drop %.60s_%s first",
+                      shadow->definition->name, suffix);
+}
+
 bool shadow_create(Task *task, const Shadow *shadow, bool mending) {
-  static const char *const layouts[] = {
-      "(key TEXT PRIMARY KEY, value) WITHOUT ROWID", "(id INTEGER PRIMARY KEY, page BLOB)",
-      "(id INTEGER PRIMARY KEY, base INTEGER, stamp INTEGER, record BLOB)"};
+  static const struct {
+    const char *columns, *declaration;
+  } layouts[] = {{"key, value", "(key TEXT PRIMARY KEY, value) WITHOUT ROWID"},
+                 {"id, page", "(id INTEGER PRIMARY KEY, page BLOB)"},
+                 {"id, base, stamp, record",
+                  "(id INTEGER PRIMARY KEY, base INTEGER, stamp INTEGER, record BLOB)"}};
   for (size_t i = 0; i < COUNT_OF(layouts); i++)
     if (!sql_run(task, shadow->db, "CREATE TABLE %s" SHADOW("%s") "%s",
-                 mending ? "IF NOT EXISTS " : "", NAMES(shadow), shadow_suffixes[i], layouts[i]))
+                 mending ? "IF NOT EXISTS " : "", NAMES(shadow), shadow_suffixes[i],
+                 layouts[i].declaration) ||
+        (mending && !require_columns(task, shadow, shadow_suffixes[i], layouts[i].columns)))
       return false;
   return sql_run(task, shadow->db, "REPLACE INTO " SHADOW("config") " VALUES ('version', %d)",
                  NAMES(shadow), FORMAT_VERSION);
