@@ -1,0 +1,203 @@
+"""Every allocation and every I/O call of a statement fails once, in turn.
+
+The oracle is the same script run with no fault: with the statement, without it, and not at all.
+"""
+
+import subprocess
+from functools import cache
+from itertools import product
+from typing import NamedTuple
+
+import pytest
+from host import EXTENSION, ROOT, Database
+from specimens import SPECIMENS, Specimen
+
+ABORT, NOMEM, IOERR, FULL, CANTOPEN = 4, 7, 10, 13, 14
+CLEAN_ERRORS = {"memory": {NOMEM}, "disk": {IOERR, FULL, CANTOPEN}}
+
+SCALARS = """
+    SELECT jaccard('Één two ﬃ', x'fffe6100'), jaccard(minhash_sig('[1,"a"]'), 'a b c d e f'),
+      weighted_jaccard('{"a":1,"\\u00e9":2}', '["a","a"]'), dice('a b', 'b c', 'unit=word'),
+      minhash_sig('a a', 'metric=weighted_jaccard'), simhash(x'e9e8'), hamming_sim('ff', 'f0'),
+      hamming_distance(1, 2), cosine_sim('[1,2]', '[2,1]'), l1_distance('[1]', x'0000803f'),
+      hyperplane_sig('[1,2,3]'), hyperplane_sig('[1,2]', 'planes=sign'), lsh_version(),
+      lsh_probability(0.5, 'and 2, or 3'), lsh_collides(1, 3, 'and 2'), lsh_last_search();
+    SELECT minhash_agg(column1) FROM (VALUES (1), ('b'), (2.5));
+    SELECT * FROM lsh_shingles('one two three');
+    SELECT * FROM lsh_bands(minhash_sig('one'), 4, 2);
+    SELECT * FROM lsh_tune(0.8, 8)"""
+
+
+def statements(specimen):
+    table, query = specimen.written, specimen.value(7)
+    search = f"SELECT rowid, v, distance, signature FROM t WHERE t MATCH {query}"
+    every = {
+        "create": specimen.create("u"),
+        "drop": "DROP TABLE t",
+        "rename": "ALTER TABLE t RENAME TO u",
+        "connect": "SELECT count(*) FROM t",
+        "insert": f"INSERT INTO {table}(v) VALUES ({query})",
+        "replace": f"REPLACE INTO {table}(rowid, v) VALUES (5, {query})",
+        "update": f"UPDATE {table} SET v = {query}, rowid = 400 WHERE rowid = 203",
+        "delete": f"DELETE FROM {table} WHERE rowid = 9",
+        "seal": specimen.insert(500, 508),
+        "merge": f"DELETE FROM {table} WHERE rowid BETWEEN 201 AND 217 OR rowid < 12",
+        "optimize": "INSERT INTO t(t) VALUES ('optimize')",
+        "search": f"{search} LIMIT 5; {search} AND verify = 0; {search} AND k = 2 AND rowid IN (2, 7)",
+        "pairs": "SELECT * FROM lsh_pairs('t', 0.55) LIMIT 20",
+        "clusters": "SELECT * FROM lsh_clusters('t', 0.55); "
+        "SELECT * FROM lsh_clusters('t', 0.55, 'leader')",
+        "reports": "SELECT lsh_check('t'); SELECT * FROM lsh_info('t')",
+    }
+    if specimen.keeper != "content":
+        # The first value fixes the length of bits and vectors, and the hundredth starts training.
+        every["fill"] = specimen.insert(1, 100 if specimen.learns else 2, name="u")
+        every["two_tables"] = specimen.insert(500, 501)
+    if specimen.keeps_values:
+        every["rebuild"] = "INSERT INTO t(t) VALUES ('rebuild')"
+    if specimen.learns:
+        every["train"] = "INSERT INTO t(t) VALUES ('train')"
+    if specimen == SPECIMENS[0]:
+        every["scalars"] = SCALARS
+    return every
+
+
+class Trial(NamedTuple):
+    fault: str
+    code: str
+    message: str
+    result: str
+    goes_on: str
+    later_error: str
+    state: str
+    check: str
+    leaked: str
+
+
+@cache
+def harness(sanitized):
+    target = "build/faults/sweep-asan" if sanitized else "build/faults/sweep"
+    subprocess.run(["make", "-s", target], cwd=ROOT, check=True)
+    return ROOT / target, ROOT / "build/asan/lsh.so" if sanitized else EXTENSION
+
+
+class Case(NamedTuple):
+    resource: str
+    specimen: Specimen
+    operation: str
+    in_transaction: bool
+    sanitized: bool = False
+
+    def __str__(self):
+        mode = "transaction" if self.in_transaction else "autocommit"
+        build = "asan" if self.sanitized else "plain"
+        return f"{self.resource}-{self.specimen}-{self.operation}-{mode}-{build}"
+
+    def script(self):
+        """What runs first, what opens the transaction, and what ends it if it lives."""
+        insert = self.specimen.insert
+        # A tiny page cache makes reads and writes happen in the middle of our work.
+        prelude = "PRAGMA cache_size = 2;" if self.resource == "disk" else ""
+        if self.operation in ("fill", "two_tables"):
+            prelude += f"{self.specimen.create('u')};"
+        if self.operation != "connect":
+            prelude += "SELECT 1 FROM t WHERE 0;"
+        if not self.in_transaction:
+            return prelude, "", ""
+        pending = f"BEGIN; {insert(900)};"
+        if self.operation == "two_tables":  # both hold changes when the next savepoint opens
+            pending += f"{insert(900, name='u')};"
+            for table in "tu":
+                pending += f"INSERT INTO {table}(rowid, v) VALUES (901, {self.specimen.value(1)});"
+        later = "" if self.operation in ("drop", "rename") else insert(950)
+        return prelude, pending, f"{later}; COMMIT"
+
+    def sweep(self, path, faults, before, statement, after):
+        state = "SELECT type, name FROM sqlite_master ORDER BY name; SELECT * FROM docs;"
+        for table in "tu":  # a missing table ends the queries, and its error is part of the state
+            state += f"""SELECT rowid, v, signature FROM {table};
+                SELECT rowid FROM {table}({self.specimen.value(7)}) WHERE verify = 0 ORDER BY 1;"""
+        check = """SELECT coalesce(group_concat(DISTINCT lsh_check(name)), 'ok') FROM sqlite_master
+            WHERE name IN ('t', 'u')"""
+        program, extension = harness(self.sanitized)
+        arguments = [
+            self.resource,
+            *faults,
+            extension,
+            path,
+            before,
+            statement,
+            after,
+            state,
+            check,
+        ]
+        done = subprocess.run([program, *map(str, arguments)], capture_output=True, check=False)
+        lines = done.stdout.decode(errors="replace").splitlines()
+        assert done.returncode == 0, f"after {lines[-1:]}: {done.stderr.decode()}"
+        return [Trial(*line.split("\t")) for line in lines]
+
+
+# By default the first specimen gets everything, and the others what sets them apart.
+QUICK = {
+    "minhash-content": ["create", "insert", "update", "seal"],
+    "minhash-contentless": ["update", "search", "pairs"],
+    "weighted-own": ["rebuild", "search"],
+    "bits-contentless": ["fill", "search", "pairs"],
+    "wide_bits-own": ["rebuild", "search"],
+    "cosine-own": ["train", "search"],
+    "l2-contentless": ["fill", "search"],
+    "projection-contentless": ["fill", "search"],
+    "l1-own": ["train", "search"],
+    "spectral-own": ["train", "search"],
+}
+
+
+def is_quick(case):
+    if case.sanitized or case.operation == "rename":
+        return False
+    return case.specimen == SPECIMENS[0] or (
+        case.in_transaction and case.operation in QUICK.get(str(case.specimen), [])
+    )
+
+
+def cases():
+    for specimen in SPECIMENS:
+        for operation, resource, in_transaction in product(
+            statements(specimen), CLEAN_ERRORS, (False, True)
+        ):
+            case = Case(resource, specimen, operation, in_transaction)
+            for build in [case, case._replace(sanitized=True)][: 1 + is_quick(case)]:
+                marks = [] if is_quick(build) else [pytest.mark.slow]
+                yield pytest.param(build, id=str(build), marks=marks)
+
+
+@pytest.mark.parametrize("case", list(cases()))
+def test_every_fault_is_survived(case, tmp_path, record_property):
+    path = tmp_path / "specimen.db"
+    db = Database(path)
+    case.specimen.build(db)
+    db.close()
+    statement = statements(case.specimen)[case.operation]
+    prelude, pending, after = case.script()
+    before = prelude + pending
+    (untouched,) = case.sweep(path, (0, 0), prelude, "", "")
+    (skipped,) = case.sweep(path, (0, 0), before, "", after)
+    done, *trials = case.sweep(path, (0, 10**6), before, statement, after)
+    assert done.code == "0", done.message
+
+    def is_clean(trial):
+        if (trial.later_error, trial.check, trial.leaked) != ("", "ok", "0"):
+            return False
+        if trial.code == "0":  # SQLite does without some of what it asks for
+            return trial[1:] == done[1:]
+        if trial.goes_on == "1":
+            states = {skipped.state}
+        elif case.in_transaction:
+            states = {untouched.state}
+        else:  # the fault may come after the commit
+            states = {untouched.state, done.state}
+        return int(trial.code) in CLEAN_ERRORS[case.resource] and trial.state in states
+
+    unclean = [trial for trial in [done, *trials] if not is_clean(trial)]
+    assert not unclean, f"{len(unclean)} of {len(trials)}: {unclean[0]}"
+    record_property(f"survived {case.resource} faults", len(trials))
