@@ -117,14 +117,16 @@ def corpus_for(family):
     return corpus_named(family if family.startswith("hamming") else family.partition("-")[0])
 
 
+def create_index(db, family, options):
+    db.run(f"CREATE VIRTUAL TABLE t USING lsh(x, {FAMILIES[family]}, {options})")
+
+
 def create_planted(db, family, options="content=docs"):
     """Makes the table docs(x) and the lsh table t(x) with the same rows."""
     corpus = corpus_for(family)
     db.run("CREATE TABLE docs(id INTEGER PRIMARY KEY, x)")
     db.many("INSERT INTO docs(x) VALUES (?)", [(value,) for value in corpus.values])
-    db.run(
-        f"CREATE VIRTUAL TABLE t USING lsh(x, {FAMILIES[family]}, radius={corpus.radius}, {options})"
-    )
+    create_index(db, family, f"radius={corpus.radius}, {options}")
     if "content=docs" not in options:
         db.run("INSERT INTO t(rowid, x) SELECT id, x FROM docs")
     return corpus

@@ -5,7 +5,6 @@ from itertools import combinations, islice
 import pytest
 from host import SqlError
 from oracle import near_duplicate_texts
-
 from sql.planted import found_clusters, found_pairs, work_of
 
 ABORT = 4

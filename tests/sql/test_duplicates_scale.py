@@ -2,7 +2,6 @@
 
 import pytest
 from host import Database
-
 from sql.planted import work_of
 
 SENTENCE = "'a long notice that went out to each customer with only one word changed in it: '"

@@ -2,15 +2,14 @@
 
 import pytest
 from host import SqlError
-
-from sql.planted import FAMILIES, ONE_A_METRIC, corpus_for
+from sql.planted import ONE_A_METRIC, corpus_for, create_index
 
 ROWS = 250
 
 
 def create_sample(db, family, options):
     corpus = corpus_for(family)
-    db.run(f"CREATE VIRTUAL TABLE t USING lsh(x, {FAMILIES[family]}, {options})")
+    create_index(db, family, options)
     db.many("INSERT INTO t(x) VALUES (?)", [(value,) for value in [*corpus.values[:ROWS], None]])
     return corpus
 

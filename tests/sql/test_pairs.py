@@ -1,13 +1,13 @@
 """lsh_pairs and lsh_clusters against brute force, for every family and state of the index."""
 
 import pytest
-
 from sql.planted import (
     FAMILIES,
     ONE_A_METRIC,
     ROWS,
     connected_clusters,
     corpus_for,
+    create_index,
     create_planted,
     found_clusters,
     found_pairs,
@@ -60,9 +60,7 @@ def test_recall_one_is_exact(db, family):
 @pytest.mark.parametrize("options", ["tail=50, cache=0", "tail=5000"])
 def test_rows_in_runs_and_tail_after_deletes_and_updates(db, family, options):
     corpus = corpus_for(family)
-    db.run(
-        f"CREATE VIRTUAL TABLE t USING lsh(x, {FAMILIES[family]}, radius={corpus.radius}, {options})"
-    )
+    create_index(db, family, f"radius={corpus.radius}, {options}")
     rows = list(enumerate(corpus.values, 1))
     insert = "INSERT INTO t(rowid, x) VALUES (?, ?)"
     db.many(insert, [(rowid, corpus.values[0]) for rowid in range(1, 21)])
@@ -98,8 +96,9 @@ def test_signatures_alone_give_estimated_pairs(db, family):
 def test_estimates_are_those_of_the_scalar_function(db):
     create_planted(db, "jaccard", "content=''")
     differences = db.column(
-        """SELECT abs(similarity - jaccard(minhash_sig(l.x, 'unit=word'), minhash_sig(r.x, 'unit=word')))
-           FROM lsh_pairs('t') JOIN docs l ON l.id = a JOIN docs r ON r.id = b"""
+        """SELECT abs(similarity - jaccard(minhash_sig(l.x, ?1), minhash_sig(r.x, ?1)))
+           FROM lsh_pairs('t') JOIN docs l ON l.id = a JOIN docs r ON r.id = b""",
+        "unit=word",
     )
     assert max(differences) < 1e-9
 

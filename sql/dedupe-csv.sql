@@ -1,0 +1,24 @@
+-- Imports a CSV file, lists its near-duplicate rows, and keeps the first of each group.
+.import --csv sql/products.csv products
+
+-- Index the columns that identify a row. The price does not.
+CREATE VIRTUAL TABLE similar USING lsh(
+  name, maker, content=products,
+  shingle=3, fold='case space unicode accents punctuation', threshold=0.5);
+
+-- With 'leader', every row that is deleted matches the one that is kept.
+CREATE TEMP TABLE duplicates AS SELECT id, cluster FROM lsh_clusters('similar', 0.5, 'leader');
+
+.mode column
+.print Groups of near-duplicates:
+SELECT cluster, id, name, maker FROM duplicates JOIN products ON products.rowid = id
+ORDER BY cluster, id;
+
+DELETE FROM products WHERE rowid IN (SELECT id FROM duplicates WHERE id != cluster);
+
+.print
+.print The cleaned file:
+-- Add ".once clean.csv" to write it out.
+.mode csv
+.headers on
+SELECT * FROM products;
