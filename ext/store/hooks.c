@@ -3,10 +3,10 @@
 #define PREFIX_KEY "hooks"
 #define SCHEMA_TABLE "\"%w\".sqlite_master"
 
-// Every followed table has the first three.
-static const char *const trigger_suffixes[] = {"insert",        "update",        "delete",
-                                               "before_insert", "before_update", "replace"};
-enum { REQUIRED_TRIGGERS = 3 };
+// Every followed table has the first four.
+static const char *const trigger_suffixes[] = {"insert",  "update",        "delete",
+                                               "replace", "before_insert", "before_update"};
+enum { REQUIRED_TRIGGERS = 4 };
 
 static bool is_temporary(const Definition *definition) {
   return strcmp(definition->schema, "temp") == 0;
@@ -151,12 +151,13 @@ static bool create_replace_triggers(Task *task, const Shadow *shadow, const char
   sqlite3_finalize(indexes);
   char *at_risk = sql_finish(task, body), *condition = sql_finish(task, changes);
   char *settled = report_text(task, definition, "new", REPORT_SETTLED);
+  // Any UPDATE OR REPLACE may delete rows, through a unique index that is yet to be made.
   ok = !task->code && at_risk &&
+       create_trigger(task, shadow, prefix, "replace", "AFTER UPDATE", NULL, settled) &&
        (!*at_risk ||
         (create_trigger(task, shadow, prefix, "before_insert", "BEFORE INSERT", NULL, at_risk) &&
          create_trigger(task, shadow, prefix, "before_update", "BEFORE UPDATE", condition,
-                        at_risk) &&
-         create_trigger(task, shadow, prefix, "replace", "AFTER UPDATE", condition, settled)));
+                        at_risk)));
   sqlite3_free(at_risk);
   sqlite3_free(condition);
   sqlite3_free(settled);
@@ -169,7 +170,7 @@ static bool create_key_index(Task *task, const Shadow *shadow, const char *prefi
   if (!key->is_table || (key->is_rowid ? key->has_alias : key->is_indexed)) return true;
   // VACUUM renumbers the rows of a table that has no index at all. An empty one prevents that.
   return sql_run(task, shadow->db,
-                 key->is_rowid ? "CREATE INDEX \"%w\".\"%w_key\" ON \"%w\"(0) WHERE 0"
+                 key->is_rowid ? "CREATE INDEX IF NOT EXISTS \"%w\".\"%w_key\" ON \"%w\"(0) WHERE 0"
                                : "CREATE INDEX \"%w\".\"%w_key\" ON \"%w\"(\"%w\")",
                  definition->schema, prefix, definition->content, definition->content_rowid);
 }
@@ -192,33 +193,12 @@ static char *choose_prefix(Task *task, const Shadow *shadow) {
   }
 }
 
-bool hooks_install(Task *task, const Shadow *shadow) {
-  const Definition *definition = shadow->definition;
-  KeyFacts key;
-  if (definition->keeper != KEPT_BY_CONTENT) return true;
-  if (!hooks_remove(task, shadow) || !study_key(task, shadow, &key)) return false;
-  if (has_triggers(definition) && !key.is_table && !is_temporary(definition))
-    return task_refuse(
-        task,
-        "content=%.60s is a view or a virtual table, which triggers cannot follow: add sync=manual",
-        definition->content);
-  char *prefix = choose_prefix(task, shadow);
-  bool ok = prefix && shadow_set_config(task, shadow, PREFIX_KEY, prefix) &&
-            create_key_index(task, shadow, prefix, &key) &&
-            (!has_triggers(definition) || (create_change_triggers(task, shadow, prefix) &&
-                                           create_replace_triggers(task, shadow, prefix, &key)));
-  sqlite3_free(prefix);
-  return ok;
-}
-
-static bool drop_hooks(Task *task, const Shadow *shadow, const char *prefix) {
-  const Definition *definition = shadow->definition;
+static bool drop_triggers(Task *task, const Shadow *shadow, const char *prefix) {
   for (size_t i = 0; i < COUNT_OF(trigger_suffixes); i++)
-    if (!sql_run(task, shadow->db, "DROP TRIGGER IF EXISTS \"%w\".\"%w_%s\"", definition->schema,
-                 prefix, trigger_suffixes[i]))
+    if (!sql_run(task, shadow->db, "DROP TRIGGER IF EXISTS \"%w\".\"%w_%s\"",
+                 shadow->definition->schema, prefix, trigger_suffixes[i]))
       return false;
-  return sql_run(task, shadow->db, "DROP INDEX IF EXISTS \"%w\".\"%w_key\"", definition->schema,
-                 prefix);
+  return true;
 }
 
 // The config's word, or failing that the prefix of a trigger that reports to this table.
@@ -244,10 +224,49 @@ static bool find_prefix(Task *task, const Shadow *shadow, char **prefix) {
   return !task->code;
 }
 
+// No running statement can drop an index, so the key index stays, and the prefix with it, unless
+// that index has gone off with a renamed content table.
+static char *clear_prefix(Task *task, const Shadow *shadow) {
+  const Definition *definition = shadow->definition;
+  char *prefix = NULL;
+  int64_t strayed = 0;
+  bool ok = find_prefix(task, shadow, &prefix) &&
+            (!prefix || (drop_triggers(task, shadow, prefix) &&
+                         sql_number(task, shadow->db, &strayed,
+                                    "SELECT 1 FROM " SCHEMA_TABLE
+                                    " WHERE name = %Q || '_key' AND tbl_name != %Q COLLATE NOCASE",
+                                    definition->schema, prefix, definition->content)));
+  if (ok && prefix && !strayed) return prefix;
+  sqlite3_free(prefix);
+  return ok ? choose_prefix(task, shadow) : NULL;
+}
+
+bool hooks_install(Task *task, const Shadow *shadow) {
+  const Definition *definition = shadow->definition;
+  KeyFacts key;
+  if (definition->keeper != KEPT_BY_CONTENT) return true;
+  if (!study_key(task, shadow, &key)) return false;
+  if (has_triggers(definition) && !key.is_table && !is_temporary(definition))
+    return task_refuse(
+        task,
+        "content=%.60s is a view or a virtual table, which triggers cannot follow: add sync=manual",
+        definition->content);
+  char *prefix = clear_prefix(task, shadow);
+  bool ok = prefix && shadow_set_config(task, shadow, PREFIX_KEY, prefix) &&
+            create_key_index(task, shadow, prefix, &key) &&
+            (!has_triggers(definition) || (create_change_triggers(task, shadow, prefix) &&
+                                           create_replace_triggers(task, shadow, prefix, &key)));
+  sqlite3_free(prefix);
+  return ok;
+}
+
 bool hooks_remove(Task *task, const Shadow *shadow) {
   char *prefix = NULL;
   bool ok = shadow->definition->keeper != KEPT_BY_CONTENT ||
-            (find_prefix(task, shadow, &prefix) && (!prefix || drop_hooks(task, shadow, prefix)));
+            (find_prefix(task, shadow, &prefix) &&
+             (!prefix || (drop_triggers(task, shadow, prefix) &&
+                          sql_run(task, shadow->db, "DROP INDEX IF EXISTS \"%w\".\"%w_key\"",
+                                  shadow->definition->schema, prefix))));
   sqlite3_free(prefix);
   return ok;
 }

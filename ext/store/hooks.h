@@ -12,7 +12,7 @@
 #define REPORT_AT_RISK "at risk" // a REPLACE may delete this row, and would fire no trigger
 #define REPORT_SETTLED "settled" // the rows at risk have met their fate
 
-// Replaces any hooks that are there.
+// Replaces any triggers that are there.
 bool hooks_install(Task *task, const Shadow *shadow);
 bool hooks_remove(Task *task, const Shadow *shadow);
 bool hooks_check(Task *task, const Shadow *shadow);

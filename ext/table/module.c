@@ -16,7 +16,7 @@ static int table_disconnect(sqlite3_vtab *vtab) {
   store_close(&table->store);
   poller_close(&table->poller);
   definition_free(&table->definition);
-  array_free(&table->at_risk);
+  array_free(&table->replaced.at_risk);
   connection_release(table->connection);
   sqlite3_free(vtab->zErrMsg);
   memory_free(table);
@@ -123,7 +123,7 @@ static int table_destroy(sqlite3_vtab *vtab) {
   Task task;
   if (table_enter_unread(&task, table) && hooks_remove(&task, &table->store.shadow)) {
     content_close(&table->store.content);
-    shadow_drop(&task, &table->store.shadow);
+    if (shadow_drop(&task, &table->store.shadow)) table_retire(table);
   }
   int code = table_leave(&task, table, vtab);
   return code == SQLITE_OK ? table_disconnect(vtab) : code;
@@ -133,9 +133,9 @@ static int table_rename(sqlite3_vtab *vtab, const char *name) {
   Table *table = (Table *)vtab;
   Task task;
   if (table_enter_unread(&task, table) && definition_allows_name(&task, &table->definition, name) &&
-      table_flush(&task, table)) {
+      follow_finish(&task, table) && table_flush(&task, table)) {
     content_close(&table->store.content);
-    shadow_rename(&task, &table->store.shadow, name);
+    if (shadow_rename(&task, &table->store.shadow, name)) table_retire(table);
   }
   return table_leave(&task, table, vtab);
 }
@@ -153,7 +153,7 @@ static int table_sync(sqlite3_vtab *vtab) {
   bool anchored = true;
   if (table_enter_unread(&task, table) &&
       (!table->newly_created || store_is_anchored(&task, store, &anchored)) && anchored &&
-      follow_sweep(&task, table) &&
+      follow_finish(&task, table) &&
       (!store->loaded || store->rolled_back || store_train_if_due(&task, store)))
     store_flush(&task, store);
   if (!anchored) store_note_rollback(store);
@@ -162,7 +162,8 @@ static int table_sync(sqlite3_vtab *vtab) {
 
 static int table_commit(sqlite3_vtab *vtab) {
   Table *table = (Table *)vtab;
-  table->newly_created = table->saw_replace = false;
+  table->newly_created = false;
+  follow_forget(table);
   return SQLITE_OK;
 }
 
@@ -191,7 +192,9 @@ static int table_release(sqlite3_vtab *vtab, int savepoint) {
 static int table_rollback_to(sqlite3_vtab *vtab, int savepoint) {
   (void)savepoint;
   Table *table = (Table *)vtab;
-  if (!table->depth) store_note_rollback(&table->store);
+  if (table->depth) return SQLITE_OK;
+  store_note_rollback(&table->store);
+  follow_note_rollback(table);
   return SQLITE_OK;
 }
 

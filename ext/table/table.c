@@ -1,6 +1,8 @@
 #include "table/table.h"
 
+#include "store/build.h"
 #include "store/check.h"
+#include "table/follow.h"
 
 void connection_release(void *connection) {
   if (--((Connection *)connection)->references == 0) memory_free(connection);
@@ -16,15 +18,37 @@ bool table_flush(Task *task, Table *table) {
   return store_flush(task, store);
 }
 
+bool table_prepare_to_write(Task *task, Table *table) {
+  Store *store = &table->store;
+  if (!store_refresh(task, store)) return false;
+  // Training and sealing wait for the commit, unless searches need them sooner.
+  bool searched = table->searched, untrained = store->index.family->model.trained_rows == 0;
+  table->searched = false;
+  return (!(searched || untrained) || store_train_if_due(task, store)) &&
+         store_make_way(task, store, searched);
+}
+
+static bool is_same_table(const Table *a, const Table *b) {
+  return sqlite3_stricmp(a->definition.name, b->definition.name) == 0 &&
+         sqlite3_stricmp(a->definition.schema, b->definition.schema) == 0;
+}
+
+void table_retire(const Table *table) {
+  for (Table *other = table->connection->tables; other; other = other->next) {
+    if (!is_same_table(other, table)) continue;
+    store_note_rollback(&other->store);
+    follow_forget(other);
+  }
+}
+
 // After a schema change, SQLite connects a second instance while the first may hold changes.
 static bool flush_other_instances(Task *task, const Table *table) {
   for (Table *other = table->connection->tables; other; other = other->next) {
-    if (other == table || other->depth || !store_is_dirty(&other->store) ||
-        sqlite3_stricmp(other->definition.name, table->definition.name) != 0 ||
-        sqlite3_stricmp(other->definition.schema, table->definition.schema) != 0)
+    if (other == table || other->depth ||
+        !(store_is_dirty(&other->store) || follow_is_behind(other)) || !is_same_table(other, table))
       continue;
     other->depth++;
-    bool ok = table_flush(task, other);
+    bool ok = follow_catch_up(task, other) && table_flush(task, other);
     other->depth--;
     if (!ok) return false;
   }
@@ -43,7 +67,8 @@ bool table_enter_unread(Task *task, Table *table) {
 }
 
 bool table_enter(Task *task, Table *table) {
-  return table_enter_unread(task, table) && store_refresh(task, &table->store);
+  return table_enter_unread(task, table) && store_refresh(task, &table->store) &&
+         follow_catch_up(task, table);
 }
 
 void table_explain_damage(Task *task, const Table *table) {
@@ -79,5 +104,6 @@ int table_leave(Task *task, Table *table, sqlite3_vtab *vtab) {
 }
 
 bool table_check(Task *task, Table *table, bool quick) {
-  return table_flush(task, table) && store_check(task, table->poller.db, &table->definition, quick);
+  return follow_finish(task, table) && table_flush(task, table) &&
+         store_check(task, table->poller.db, &table->definition, quick);
 }

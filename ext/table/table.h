@@ -17,6 +17,20 @@ typedef struct Connection {
 
 void connection_release(void *connection);
 
+// What REPLACE, which fires no delete trigger, may have taken from the content in this transaction.
+typedef struct Replaced {
+  Rowids at_risk;
+  size_t checked_by_writes, checked_by_reads; // how many of those
+  bool unseen;                                // rows that no trigger could name may have gone
+  bool needs_sweep;                           // and have not been looked for since
+} Replaced;
+
+// Whether the content has a unique index that the triggers do not cover, as of one schema.
+typedef struct Blindness {
+  bool known, blind;
+  int schema_changes;
+} Blindness;
+
 struct Table {
   sqlite3_vtab base;
   Connection *connection;
@@ -29,8 +43,8 @@ struct Table {
   int depth;                 // how many of its own methods are running
   bool searched;             // since the last write
   bool newly_created;        // in this transaction
-  Rowids at_risk;
-  bool saw_replace;
+  Replaced replaced;
+  Blindness blindness;
 };
 
 // Every method that touches the store lies between these two. Entering makes the index current.
@@ -43,6 +57,9 @@ int table_leave(Task *task, Table *table, sqlite3_vtab *vtab);
 void table_explain_damage(Task *task, const Table *table);
 int task_to_vtab(const Task *task, sqlite3_vtab *vtab);
 
+bool table_prepare_to_write(Task *task, Table *table);
+// After a rename or a drop: no instance of the table may touch its old shadow tables at the commit.
+void table_retire(const Table *table);
 // Writes out what has gathered in memory.
 bool table_flush(Task *task, Table *table);
 // Fails with FAULT_CORRUPT, and the reason, if anything is wrong.

@@ -14,16 +14,6 @@ typedef struct Write {
 
 static bool is_null(sqlite3_value *value) { return sqlite3_value_type(value) == SQLITE_NULL; }
 
-static bool prepare_to_write(Task *task, Table *table) {
-  Store *store = &table->store;
-  if (!store_refresh(task, store)) return false;
-  // Training and sealing wait for the commit, unless searches need them sooner.
-  bool searched = table->searched, untrained = store->index.family->model.trained_rows == 0;
-  table->searched = false;
-  return (!(searched || untrained) || store_train_if_due(task, store)) &&
-         store_make_way(task, store, searched);
-}
-
 static bool delete_row(Task *task, Store *store, int64_t rowid) {
   Change change = {.rowid = rowid};
   if (!store_plan(task, store, &rowid, &change) || !content_remove(task, &store->content, rowid))
@@ -63,12 +53,25 @@ static bool leaves_value_alone(Task *task, const Definition *definition, const W
              "a table with content='' keeps no values: set all of its indexed columns at once");
 }
 
+// An UPDATE of the rowid reads the values from the content, where the row has moved already.
+static bool has_left_content(Task *task, Store *store, const Write *write, bool *left) {
+  const Definition *definition = store->content.definition;
+  for (size_t i = 0; i < definition->columns.count; i++)
+    if (definition->columns.at[i].indexed && !is_null(write->columns[i])) return true;
+  Source source = content_source(&store->content);
+  const Cell *cells;
+  bool ok = source.fetch(task, source.host, sqlite3_value_int64(write->old_rowid), &cells);
+  source.release(source.host);
+  *left = !cells;
+  return ok;
+}
+
 static bool sign_written_row(Task *task, Table *table, const Write *write, const int64_t *old_rowid,
                              Change *change) {
   const Definition *definition = &table->definition;
   Store *store = &table->store;
   bool alone = false;
-  if (old_rowid && !leaves_value_alone(task, definition, write, &alone)) return false;
+  if (old_rowid && !(definition->keeper == KEPT_BY_CONTENT ? has_left_content(task, store, write, &alone) : leaves_value_alone(task, definition, write, &alone))) return false;
   if (alone) {
     const uint8_t *stored;
     store->signature.count = 0;
@@ -128,8 +131,10 @@ static bool run_command(Task *task, Table *table, const Write *write) {
   Cell command;
   int64_t rowid;
   if (!cell_from_value(task, write->hidden[HIDDEN_TABLE], &command)) return false;
-  if (span_is(command.data, "rebuild"))
+  if (span_is(command.data, "rebuild")) {
+    table->blindness.known = false;
     return store_rebuild(task, store) && hooks_install(task, &store->shadow);
+  }
   if (span_is(command.data, "integrity-check")) return table_check(task, table, false);
   if (span_is(command.data, "optimize"))
     return store_refresh(task, store) && store_optimize(task, store);
@@ -137,7 +142,7 @@ static bool run_command(Task *task, Table *table, const Write *write) {
   if (span_is(command.data, "delete")) // as FTS5's triggers write it; the old values are not needed
     return argument_integer(task, write->new_rowid, "the rowid to delete", INT64_MIN, INT64_MAX,
                             &rowid) &&
-           prepare_to_write(task, table) && delete_row(task, store, rowid);
+           table_prepare_to_write(task, table) && delete_row(task, store, rowid);
   return task_refuse(
       task,
       "unknown command '%.*s': use 'rebuild', 'optimize', 'integrity-check', 'train' or 'delete'",
@@ -147,14 +152,13 @@ static bool run_command(Task *task, Table *table, const Write *write) {
 static bool dispatch_write(Task *task, Table *table, int argc, sqlite3_value **argv,
                            sqlite3_int64 *rowid) {
   if (argc == 1)
-    return prepare_to_write(task, table) &&
+    return table_prepare_to_write(task, table) &&
            delete_row(task, &table->store, sqlite3_value_int64(argv[0]));
   Write write = {argv[0], argv[1], argv + 2, argv + 2 + table->definition.columns.count};
   bool inserting = is_null(write.old_rowid);
   if (inserting && !is_null(write.hidden[HIDDEN_TABLE])) return run_command(task, table, &write);
-  if (!prepare_to_write(task, table)) return false;
   if (!inserting || is_null(write.hidden[HIDDEN_VERIFY]))
-    return write_row(task, table, &write, rowid);
+    return table_prepare_to_write(task, table) && write_row(task, table, &write, rowid);
   Cell report;
   return cell_from_value(task, write.hidden[HIDDEN_VERIFY], &report) &&
          follow_report(task, table, write.new_rowid, report.data);

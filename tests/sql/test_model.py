@@ -1,0 +1,295 @@
+"""Random operations on two connections, against an ordinary table and brute force.
+
+The ordinary table `docs` lies in the same database and gets the same statements, so SQLite itself
+says what every conflict, savepoint and rollback should leave behind.
+"""
+
+import math
+import random
+import struct
+from collections import Counter
+from contextlib import closing
+
+import pytest
+from host import Database, SqlError
+
+KEYS = 260  # enough rows for vector tables to train, and to train again
+DIMS = 8
+
+
+def make_words(rng):
+    return " ".join(rng.choices("abcdefghijklmn", k=rng.randint(1, 9)))
+
+
+def make_bits(rng):
+    return (rng.getrandbits(64) & rng.getrandbits(64)).to_bytes(8, "big")
+
+
+def make_vector(rng):
+    return struct.pack(f"<{DIMS}f", *(rng.gauss(0, 1) for _ in range(DIMS)))
+
+
+def floats(blob):
+    return struct.unpack(f"<{DIMS}f", blob)
+
+
+def jaccard(a, b):
+    a, b = set(a.split()), set(b.split())
+    return 1 - len(a & b) / len(a | b)
+
+
+def weighted_jaccard(a, b):
+    a, b = Counter(a.split()), Counter(b.split())
+    return 1 - (a & b).total() / (a | b).total()
+
+
+def hamming(a, b):
+    return (int.from_bytes(a, "big") ^ int.from_bytes(b, "big")).bit_count()
+
+
+def cosine(a, b):
+    a, b = floats(a), floats(b)
+    return 1 - sum(x * y for x, y in zip(a, b, strict=True)) / math.hypot(*a) / math.hypot(*b)
+
+
+def l2(a, b):
+    return math.dist(floats(a), floats(b))
+
+
+def l1(a, b):
+    return sum(abs(x - y) for x, y in zip(floats(a), floats(b), strict=True))
+
+
+FAMILIES = {
+    "minhash": ("unit=word, hashes=32", make_words, jaccard),
+    "weighted": ("metric=weighted_jaccard, unit=word, hashes=32", make_words, weighted_jaccard),
+    "sampling": ("metric=hamming", make_bits, hamming),
+    "rotation": ("metric=cosine, hashes=64", make_vector, cosine),
+    "gaussian": ("metric=cosine, planes=gaussian, hashes=64", make_vector, cosine),
+    "sign": ("metric=cosine, planes=sign, hashes=64", make_vector, cosine),
+    "cosine-spectral": ("metric=cosine, hash=spectral", make_vector, cosine),
+    "l2": ("metric=l2", make_vector, l2),
+    "l2-projection": ("metric=l2, hash=projection, width=4, hashes=32", make_vector, l2),
+    "l2-spectral": ("metric=l2, hash=spectral", make_vector, l2),
+    "l1": ("metric=l1, width=8, hashes=32", make_vector, l1),
+}
+KINDS = {
+    "own": "",
+    "followed": ", content=docs",
+    "manual": ", content=docs, sync=manual",
+    "contentless": ", content=''",
+}
+NEED_VALUES = {"cosine-spectral", "l2", "l2-spectral"}
+CASES = [
+    (family, kind)
+    for family in FAMILIES
+    for kind in KINDS
+    if kind != "contentless" or family not in NEED_VALUES
+]
+
+
+def outcome(db, sql, parameters):
+    try:
+        db.run(sql, *parameters)
+    except SqlError as error:
+        assert error.code & 0xFF == 19, error  # SQLITE_CONSTRAINT
+        return "conflict"
+    return db.value("SELECT changes()")
+
+
+class Model:
+    def __init__(self, path, family, kind, seed):
+        self.rng = random.Random(f"{family} {kind} {seed}")
+        self.path, self.kind = path, kind
+        self.options, self.make, self.distance = FAMILIES[family]
+        self.db, self.other = self.connect(), self.connect()
+        self.savepoints = None  # how many are open, or None outside a transaction
+        self.db.run(f"PRAGMA journal_mode = {self.rng.choice(['wal', 'memory'])}")
+        unique = "UNIQUE" if kind == "followed" else ""
+        self.db.run(f"CREATE TABLE docs(id INTEGER PRIMARY KEY, body, tag {unique})")
+        self.db.run(
+            f"CREATE VIRTUAL TABLE t USING lsh(body, tag UNINDEXED, {self.options},"
+            f" tail={self.rng.choice([2, 2, 5])}, cache={self.rng.randint(0, 1)}{KINDS[kind]})"
+        )
+
+    def connect(self):
+        db = Database(self.path)
+        db.run("PRAGMA synchronous = OFF")
+        return db
+
+    def close(self):
+        self.db.close()
+        self.other.close()
+
+    def name(self, db=None):
+        return (db or self.db).value("SELECT name FROM sqlite_master WHERE name IN ('t', 'u')")
+
+    def key(self):
+        return self.rng.randint(-5, KEYS)
+
+    def value(self):
+        return None if self.rng.random() < 0.05 else self.make(self.rng)
+
+    def conflict(self):
+        return self.rng.choice(["", "OR REPLACE", "OR REPLACE", "OR IGNORE", "OR FAIL"])
+
+    def write(self, sql, *parameters):
+        """`{}` stands for the table."""
+        expected = outcome(self.db, sql.format("docs"), parameters)
+        if self.kind != "followed":
+            got = outcome(self.db, sql.format(self.name()), parameters)
+            assert got == expected, sql
+
+    def rows_clause(self, count):
+        cells = [cell for _ in range(count) for cell in (self.key(), self.value(), self.key())]
+        return ", ".join(["(?, ?, ?)"] * count), cells
+
+    def insert(self):
+        values, cells = self.rows_clause(self.rng.choice([1, 1, 1, 3, 20, 90]))
+        self.write(f"INSERT {self.conflict()} INTO {{}}(rowid, body, tag) VALUES {values}", *cells)
+
+    def update(self):
+        first = self.key()
+        last = first + self.rng.choice([0, 0, 6])
+        column, new = self.rng.choice([("body", self.value()), ("tag", self.key())])
+        sql = f"UPDATE {self.conflict()} {{}} SET {column} = ? WHERE rowid BETWEEN ? AND ?"
+        self.write(sql, new, first, last)
+
+    def move(self):
+        sql = f"UPDATE {self.conflict()} {{}} SET rowid = ? WHERE rowid = ?"
+        self.write(sql, self.key(), self.key())
+
+    def delete(self):
+        first = self.key()
+        last = first + self.rng.choice([0, 0, 5, 40])
+        self.write("DELETE FROM {} WHERE rowid BETWEEN ? AND ?", first, last)
+
+    def fail_at_the_last_row(self):
+        values, cells = self.rows_clause(self.rng.choice([1, 2, 30]))
+        cells[-2] = b"\0" * 70001  # neither text, nor bits, nor a vector
+        target = "docs" if self.kind == "followed" else self.name()
+        with pytest.raises(SqlError):
+            self.db.run(f"REPLACE INTO {target}(rowid, body, tag) VALUES {values}", *cells)
+
+    def write_under_a_cursor(self):
+        sql, *query = self.rng.choice([("{}",), ("{}(?, 30)", self.make(self.rng))])
+        rows = self.db.stream(f"SELECT rowid FROM {sql.format(self.name())}", *query)
+        seen = []
+        for (rowid,) in rows:
+            seen.append(rowid)
+            if len(seen) < 4:
+                self.rng.choice([self.insert, self.delete])()
+        assert len(seen) == len(set(seen))
+
+    def step_transaction(self):
+        if self.savepoints is None:
+            self.db.run("BEGIN")
+            self.savepoints = 0
+        elif self.rng.random() < 0.4:
+            self.db.run(f"SAVEPOINT s{self.savepoints}")
+            self.savepoints += 1
+        elif self.savepoints and self.rng.random() < 0.8:
+            level, undo = self.rng.randrange(self.savepoints), self.rng.random() < 0.7
+            self.db.run(f"{'ROLLBACK TO' if undo else 'RELEASE'} s{level}")
+            self.savepoints = level + undo
+        else:
+            self.db.run(self.rng.choice(["COMMIT", "COMMIT", "ROLLBACK"]))
+            self.savepoints = None
+
+    def command(self):
+        words = ["optimize", "integrity-check"]
+        if self.kind != "contentless":
+            words += ["rebuild", "train"] if self.make is make_vector else ["rebuild"]
+        self.db.run(f"INSERT INTO {self.name()}({self.name()}) VALUES (?)", self.rng.choice(words))
+
+    def change_schema(self):
+        old = self.name()
+        self.db.script(
+            self.rng.choice(
+                [
+                    f"ALTER TABLE {old} RENAME TO {'u' if old == 't' else 't'}",
+                    "CREATE TABLE x(a); ALTER TABLE x ADD b; DROP TABLE x",
+                ]
+            )
+        )
+
+    def between_transactions(self):
+        if self.savepoints is not None:
+            return
+        self.db, self.other = self.other, self.db
+        if self.rng.random() < 0.2:
+            self.db.run("VACUUM")
+        if self.rng.random() < 0.2:
+            self.db.close()
+            self.db = self.connect()
+
+    def check(self, db=None):
+        db = db or self.rng.choice([self.db, self.db, self.other])
+        name = self.name(db)
+        model = db.rows("SELECT rowid, body, tag FROM docs")
+        kept = [(key, None if self.kind == "contentless" else b, tag) for key, b, tag in model]
+        assert db.rows(f"SELECT rowid, body, tag FROM {name}") == kept
+        values = {key: body for key, body, _ in model if body is not None}
+        if values:
+            self.check_searches(db, name, values)
+        if self.rng.random() < 0.2:
+            assert db.value("SELECT lsh_check(?)", name) == "ok"
+
+    def check_searches(self, db, name, values):
+        query = self.rng.choice(list(values.values()))
+        twins = {key for key, body in values.items() if body == query}
+        candidates = db.column(f"SELECT rowid FROM {name}(?) WHERE verify = 0", query)
+        assert twins <= set(candidates) <= set(values)
+        if self.kind == "contentless":
+            return
+        truth = {key: self.distance(query, body) for key, body in values.items()}
+        for recall in (1, 0.9):
+            sql = f"SELECT rowid, distance FROM {name}(?, 5) WHERE recall = ?"
+            found = dict(db.rows(sql, query, recall))
+            assert found == pytest.approx({key: truth[key] for key in found}, abs=1e-4)
+            if recall == 1:  # rows that share no element may be left out
+                nearest = sorted(truth.values())[: len(found)]
+                assert list(found.values()) == pytest.approx(nearest, abs=1e-4)
+                assert len(found) >= min(5, sum(d < 1 for d in truth.values()))
+
+    def check_against_a_fresh_table(self):
+        """Nothing else can vouch for the signatures of a table that keeps no values."""
+        with closing(Database()) as fresh:
+            fresh.run(f"CREATE VIRTUAL TABLE t USING lsh(body, {self.options}, content='')")
+            rows = self.db.rows("SELECT rowid, body FROM docs")
+            fresh.many("INSERT INTO t(rowid, body) VALUES (?, ?)", rows)
+            sql = "SELECT rowid, signature FROM {}"
+            assert self.db.rows(sql.format(self.name())) == fresh.rows(sql.format("t"))
+
+    def run(self, steps):
+        weights = {
+            self.insert: 8,
+            self.update: 3,
+            self.move: 2,
+            self.delete: 2,
+            self.fail_at_the_last_row: 1,
+            self.write_under_a_cursor: 1,
+            self.step_transaction: 6,
+            self.command: 1,
+            self.change_schema: 1,
+            self.between_transactions: 3,
+            self.check: 4,
+        }
+        for step in self.rng.choices(list(weights), weights.values(), k=steps):
+            step()
+        if self.savepoints is not None:
+            self.db.run("COMMIT")
+        self.check(self.other)
+        assert self.other.value("SELECT lsh_check(?)", self.name()) == "ok"
+        if self.kind == "contentless":
+            self.check_against_a_fresh_table()
+
+
+@pytest.mark.parametrize(("family", "kind"), CASES)
+@pytest.mark.parametrize(
+    ("seed", "steps"),
+    [(0, 100), *(pytest.param(seed, 1500, marks=pytest.mark.slow) for seed in (1, 2, 3))],
+)
+def test_random_operations_match_an_ordinary_table(tmp_path, family, kind, seed, steps):
+    with closing(Model(tmp_path / "model.db", family, kind, seed)) as model:
+        model.run(steps)
