@@ -163,6 +163,7 @@ static int table_sync(sqlite3_vtab *vtab) {
 static int table_commit(sqlite3_vtab *vtab) {
   Table *table = (Table *)vtab;
   table->newly_created = false;
+  table->savepoints = 0;
   follow_forget(table);
   return SQLITE_OK;
 }
@@ -173,25 +174,31 @@ static int table_rollback(sqlite3_vtab *vtab) {
   return table_commit(vtab);
 }
 
-// Savepoints that our own statements open are none of our business.
+// Savepoints that our own statements open need no flush.
 static int table_savepoint(sqlite3_vtab *vtab, int savepoint) {
-  (void)savepoint;
   Table *table = (Table *)vtab;
   Task task;
-  if (table->depth || !store_is_dirty(&table->store)) return SQLITE_OK;
-  if (table_enter_unread(&task, table)) table_flush(&task, table);
-  return table_leave(&task, table, NULL);
+  int code = SQLITE_OK;
+  if (!table->depth && store_is_dirty(&table->store)) {
+    if (table_enter_unread(&task, table)) table_flush(&task, table);
+    code = table_leave(&task, table, NULL);
+  }
+  table->savepoints = savepoint + (code == SQLITE_OK);
+  return code;
 }
 
 static int table_release(sqlite3_vtab *vtab, int savepoint) {
-  (void)vtab;
-  (void)savepoint;
+  Table *table = (Table *)vtab;
+  if (savepoint < table->savepoints) table->savepoints = savepoint;
   return SQLITE_OK;
 }
 
+// SQLite also rolls back to a savepoint that failed to open, here or in another table. The changes
+// in memory are older than that one, and must stay.
 static int table_rollback_to(sqlite3_vtab *vtab, int savepoint) {
-  (void)savepoint;
   Table *table = (Table *)vtab;
+  if (savepoint >= table->savepoints) return SQLITE_OK;
+  table->savepoints = savepoint + 1;
   if (table->depth) return SQLITE_OK;
   store_note_rollback(&table->store);
   follow_note_rollback(table);

@@ -41,6 +41,7 @@ struct Table {
   Search *spare_search;
   int64_t last_insert_rowid; // the host's, which writes to shadow tables would overwrite
   int depth;                 // how many of its own methods are running
+  int savepoints;            // how many are open, of those that it has flushed for
   bool searched;             // since the last write
   bool newly_created;        // in this transaction
   Replaced replaced;

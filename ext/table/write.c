@@ -71,7 +71,10 @@ static bool sign_written_row(Task *task, Table *table, const Write *write, const
   const Definition *definition = &table->definition;
   Store *store = &table->store;
   bool alone = false;
-  if (old_rowid && !(definition->keeper == KEPT_BY_CONTENT ? has_left_content(task, store, write, &alone) : leaves_value_alone(task, definition, write, &alone))) return false;
+  if (old_rowid && !(definition->keeper == KEPT_BY_CONTENT
+                         ? has_left_content(task, store, write, &alone)
+                         : leaves_value_alone(task, definition, write, &alone)))
+    return false;
   if (alone) {
     const uint8_t *stored;
     store->signature.count = 0;
