@@ -18,6 +18,7 @@ if USES_APSW:
 SQLITE_VERSION = tuple(
     map(int, (apsw.sqlite_lib_version() if USES_APSW else sqlite3.sqlite_version).split("."))
 )
+DriverError = apsw.Error if USES_APSW else sqlite3.Error
 CORRUPT_VTAB = 267
 
 
@@ -33,7 +34,7 @@ class SqlError(Exception):
 def translated_errors():
     try:
         yield
-    except apsw.Error if USES_APSW else sqlite3.Error as error:
+    except DriverError as error:
         code = getattr(error, "extendedresult" if USES_APSW else "sqlite_errorcode", None)
         raise SqlError(str(error), code) from None
 

@@ -3,7 +3,7 @@
 #define PREFIX_KEY "hooks"
 #define SCHEMA_TABLE "\"%w\".sqlite_master"
 
-// Every followed table has the first four.
+// Every followed table has the first four. The last two come as a pair.
 static const char *const trigger_suffixes[] = {"insert",  "update",        "delete",
                                                "replace", "before_insert", "before_update"};
 enum { REQUIRED_TRIGGERS = 4 };
@@ -284,17 +284,43 @@ static bool trigger_has(Task *task, const Shadow *shadow, const char *prefix, co
   return ok;
 }
 
-bool hooks_check(Task *task, const Shadow *shadow) {
-  if (!has_triggers(shadow->definition)) return true;
-  char *prefix = NULL,
-       *report = sql_format(task, "INTO \"%w\"(rowid, verify)", shadow->definition->name);
-  bool there = true, ok = report && shadow_get_config(task, shadow, PREFIX_KEY, &prefix);
-  for (size_t i = 0; ok && i < REQUIRED_TRIGGERS; i++)
-    ok = trigger_has(task, shadow, prefix, trigger_suffixes[i], report, &there) &&
-         (there || task_corrupt(task, "its %s trigger on %.60s is missing", trigger_suffixes[i],
-                                shadow->definition->content));
-  sqlite3_free(prefix);
+static bool trigger_reports(Task *task, const Shadow *shadow, const char *prefix,
+                            const char *suffix, const char *table, bool *reports) {
+  char *report = sql_format(task, "INTO \"%w\"(rowid, verify)", table);
+  bool ok = report && trigger_has(task, shadow, prefix, suffix, report, reports);
   sqlite3_free(report);
+  return ok;
+}
+
+bool hooks_check(Task *task, const Shadow *shadow) {
+  const Definition *definition = shadow->definition;
+  if (!has_triggers(definition)) return true;
+  char *prefix = NULL;
+  bool there[COUNT_OF(trigger_suffixes)], ok = shadow_get_config(task, shadow, PREFIX_KEY, &prefix);
+  size_t expected = REQUIRED_TRIGGERS;
+  for (size_t i = 0; ok && i < COUNT_OF(there); i++) {
+    ok = trigger_reports(task, shadow, prefix, trigger_suffixes[i], definition->name, &there[i]);
+    if (ok && there[i] && i >= REQUIRED_TRIGGERS) expected = COUNT_OF(there);
+  }
+  for (size_t i = 0; ok && i < expected; i++)
+    ok = there[i] || task_corrupt(task, "its %s trigger on %.60s is missing", trigger_suffixes[i],
+                                  definition->content);
+  sqlite3_free(prefix);
+  return ok;
+}
+
+bool hooks_follow_rename(Task *task, const Shadow *shadow, const char *name) {
+  if (!has_triggers(shadow->definition)) return true;
+  Definition definition = *shadow->definition;
+  definition.name = sql_format(task, "%s", name);
+  Shadow renamed = {.db = shadow->db, .definition = &definition};
+  char *prefix = NULL;
+  bool stale,
+      ok = definition.name && shadow_get_config(task, &renamed, PREFIX_KEY, &prefix) &&
+           trigger_reports(task, shadow, prefix, "insert", shadow->definition->name, &stale) &&
+           (!stale || hooks_install(task, &renamed));
+  sqlite3_free(prefix);
+  sqlite3_free(definition.name);
   return ok;
 }
 

@@ -16,6 +16,9 @@
 bool hooks_install(Task *task, const Shadow *shadow);
 bool hooks_remove(Task *task, const Shadow *shadow);
 bool hooks_check(Task *task, const Shadow *shadow);
+// Once the shadow tables have the new name. With legacy_alter_table, SQLite leaves the triggers
+// alone.
+bool hooks_follow_rename(Task *task, const Shadow *shadow, const char *name);
 // Whether the triggers report every row that a REPLACE could delete. They cannot for a unique index
 // that is partial, is on an expression, or is newer than they are.
 bool hooks_see_every_replace(Task *task, const Shadow *shadow, bool *see);

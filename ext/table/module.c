@@ -135,7 +135,9 @@ static int table_rename(sqlite3_vtab *vtab, const char *name) {
   if (table_enter_unread(&task, table) && definition_allows_name(&task, &table->definition, name) &&
       follow_finish(&task, table) && table_flush(&task, table)) {
     content_close(&table->store.content);
-    if (shadow_rename(&task, &table->store.shadow, name)) table_retire(table);
+    if (shadow_rename(&task, &table->store.shadow, name) &&
+        hooks_follow_rename(&task, &table->store.shadow, name))
+      table_retire(table);
   }
   return table_leave(&task, table, vtab);
 }

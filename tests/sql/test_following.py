@@ -216,7 +216,7 @@ def test_two_indexes_and_fts5_follow_one_table(db):
     make_docs(db, "(id INTEGER PRIMARY KEY, body, tag UNIQUE)")
     db.script(
         "CREATE VIRTUAL TABLE words USING fts5(body);"
-        "CREATE TRIGGER words_in AFTER INSERT ON docs BEGIN INSERT INTO words VALUES (new.body); END;"
+        "CREATE TRIGGER feed AFTER INSERT ON docs BEGIN INSERT INTO words VALUES (new.body); END;"
         f"{CREATE.format('')}; CREATE VIRTUAL TABLE t_lsh USING lsh(body, content=docs, tail=1);"
         "BEGIN; REPLACE INTO docs SELECT id + 20, body, id % 7 FROM docs; COMMIT"
     )
@@ -264,7 +264,8 @@ def test_a_view_is_indexed_by_hand(db):
     db.run(create.format(", sync=manual"))
     assert db.column("SELECT name FROM sqlite_master WHERE type = 'trigger'") == []
     db.script(
-        "INSERT INTO docs VALUES (21, 'by hand'); INSERT INTO t(rowid, body) VALUES (21, 'by hand');"
+        "INSERT INTO docs VALUES (21, 'by hand');"
+        "INSERT INTO t(rowid, body) VALUES (21, 'by hand');"
         "DELETE FROM docs WHERE id IN (1, 3); DELETE FROM t WHERE rowid = 1;"
         "INSERT INTO t(t, rowid, body) VALUES ('delete', 3, 'as FTS5 would have it')"
     )
