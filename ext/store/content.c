@@ -49,6 +49,11 @@ void content_append_row_lookup(const Content *content, sqlite3_str *sql) {
   sqlite3_str_appendall(sql, " = ?1");
 }
 
+void content_append_key_scan(const Content *content, sqlite3_str *sql) {
+  append_key(content, sql);
+  append_from(content, sql);
+}
+
 static sqlite3_str *select_row(const Content *content, bool indexed_only) {
   sqlite3_str *sql = sqlite3_str_new(content->db);
   sqlite3_str_appendall(sql, "SELECT ");
@@ -168,10 +173,28 @@ bool content_open_columns(Task *task, const Content *content, sqlite3_stmt **sta
   return open_all_rows(task, content, false, statement);
 }
 
+// Quoted, because an imported CSV's header often hides a space or the wrong separator in a name.
+static void name_existing_columns(Task *task, const Content *content) {
+  sqlite3_str *sql = sqlite3_str_new(content->db);
+  sqlite3_str_appendall(sql, "SELECT *");
+  append_from(content, sql);
+  Task lookup;
+  task_start(&lookup, NULL, NULL);
+  sqlite3_stmt *all = NULL;
+  if (!content_prepare(&lookup, content, sql, &all)) return;
+  for (int i = 0; i < sqlite3_column_count(all); i++) {
+    size_t used = strlen(task->message);
+    sqlite3_snprintf((int)(sizeof task->message - used), task->message + used, "%s \"%w\"",
+                     i ? "," : "; its columns are", sqlite3_column_name(all, i));
+  }
+  sqlite3_finalize(all);
+}
+
 bool content_verify(Task *task, const Content *content) {
   sqlite3_stmt *statement = NULL;
   bool ok = content_open_columns(task, content, &statement);
   sqlite3_finalize(statement);
+  if (task->code == SQLITE_ERROR) name_existing_columns(task, content);
   return ok;
 }
 

@@ -24,6 +24,8 @@ bool content_refuse_twin(Task *task, Content *content, int64_t rowid);
 // Append to SQL in which the content table is T.
 void content_append_column(const Content *content, sqlite3_str *sql, size_t column);
 void content_append_row_lookup(const Content *content, sqlite3_str *sql); // by the rowid in ?1
+// Appends `<key> FROM <table> AS T`.
+void content_append_key_scan(const Content *content, sqlite3_str *sql);
 // Prepares what `sql` holds, and frees it.
 bool content_prepare(Task *task, const Content *content, sqlite3_str *sql,
                      sqlite3_stmt **statement);

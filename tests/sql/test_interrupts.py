@@ -140,5 +140,5 @@ def test_a_transaction_stopped_at_any_step_is_whole_or_gone(db, by_interrupt):
 
 
 def test_the_shell_shows_progress_during_one_long_signing(path):
-    lines = shell(path, f".progress 1000\nBEGIN; {OPERATIONS['insert one long text']};")
+    lines = shell(path, f".progress {INSTRUCTIONS}\nBEGIN; {OPERATIONS['insert one long text']};")
     assert lines.count("Progress") >= 2

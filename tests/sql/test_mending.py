@@ -24,7 +24,7 @@ DAMAGE = {
     "a short page": "UPDATE t_data SET page = substr(page, 2)",
     "a page of text": "UPDATE t_data SET page = 'text'",
     "a missing page": "DELETE FROM t_data WHERE id = (SELECT max(id) FROM t_data)",
-    "a changed byte in the log": f"UPDATE t_tail SET record = CAST({FLIP.format('record')} AS BLOB)",
+    "a changed log": f"UPDATE t_tail SET record = CAST({FLIP.format('record')} AS BLOB)",
     "an empty log": "DELETE FROM t_tail",
     "a renumbered log": "UPDATE t_tail SET id = id + 100",
     "no version": "DELETE FROM t_config",
