@@ -43,7 +43,8 @@ def statements(specimen):
         "seal": specimen.insert(500, 508),
         "merge": f"DELETE FROM {table} WHERE rowid BETWEEN 201 AND 217 OR rowid < 12",
         "optimize": "INSERT INTO t(t) VALUES ('optimize')",
-        "search": f"{search} LIMIT 5; {search} AND verify = 0; {search} AND k = 2 AND rowid IN (2, 7)",
+        "search": f"{search} LIMIT 5; {search} AND verify = 0; "
+        f"{search} AND k = 2 AND rowid IN (2, 7)",
         "pairs": "SELECT * FROM lsh_pairs('t', 0.55) LIMIT 20",
         "clusters": "SELECT * FROM lsh_clusters('t', 0.55); "
         "SELECT * FROM lsh_clusters('t', 0.55, 'leader')",

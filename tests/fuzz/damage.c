@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 // No table here needs a hundredth of this, so running out of it counts as a hang.
-enum { BUDGET = 1000000, USES = 3, MOST_EDITS = 6 };
+enum { BUDGET = 1000000, USES = 3, MOST_EDITS = 6, EDIT_HEADER = 3 };
 
 #define WORDS "printf('w%d w%d w%d x%d', i % 5, i % 5 + 5, i % 5 + 9, i)"
 #define VECTOR "printf('[%d,%d,%d,%d,%d]', i % 5 * 9, 40 - i % 5 * 7, i % 3, i % 7, i % 11)"
@@ -100,7 +100,8 @@ static void damage_one_row(Session *session, Span *input, const Target *target) 
   static const int types[] = {SQLITE_INTEGER, SQLITE_TEXT, SQLITE_BLOB, SQLITE_FLOAT, SQLITE_NULL};
   unsigned way = take_number(input, 1), row = take_number(input, 1);
   bool replaces = way >= 224, deletes = way == 255;
-  Span bytes = take_span(input, take_number(input, 1) % 48 + 4);
+  unsigned length = take_number(input, 1); // mostly short, so that the rest stays plausible
+  Span bytes = take_span(input, EDIT_HEADER + 1 + length % (length < 208 ? 4 : 48));
   session->parameters[0] =
       (Parameter){replaces ? types[way % COUNT_OF(types)] : SQLITE_BLOB, bytes};
   char *change = sqlite3_mprintf(deletes    ? "DELETE FROM %s"

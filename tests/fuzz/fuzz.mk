@@ -6,8 +6,9 @@ FUZZ_CC ?= clang
 FUZZERS := values options pages records
 FUZZ := $(BUILD)/fuzz
 # Checksums are ignored in this mode, so that damage reaches the parsers behind them.
-FUZZ_CFLAGS := $(SANITIZE) -fsanitize=address,undefined,fuzzer-no-link -fno-sanitize-coverage=stack-depth \
-  -DSQLITE_CORE -DFUZZING_BUILD_MODE_UNSAFE_FOR_PRODUCTION
+# Tracing comparisons would slow every hashing loop; the dictionaries supply the keywords instead.
+FUZZ_CFLAGS = $(SANITIZE) -fsanitize=address,undefined,fuzzer-no-link \
+  -fno-sanitize-coverage=stack-depth,trace-cmp -DSQLITE_CORE -DFUZZING_BUILD_MODE_UNSAFE_FOR_PRODUCTION
 FUZZ_OBJECTS := $(SOURCES:%.c=$(FUZZ)/%.o)
 
 .PHONY: fuzz fuzzers $(FUZZERS:%=fuzz-%)
