@@ -9,6 +9,8 @@ import numpy as np
 
 LOWEST_THRESHOLD = 0.5
 INVISIBLE = dict.fromkeys([0xAD, *range(0x200B, 0x2010), 0x2060, 0xFEFF])
+UNSPACED = "\u0e00-\u109f\u2e80-\ua4cf"  # scripts in which each character counts as a word
+WORD = re.compile(rf"[^\W_{UNSPACED}]+|[^\W_]")
 
 
 def cached(name, compute):
@@ -22,7 +24,7 @@ def shingle_hashes(text, words):
     """Distinct 64-bit hashes of the 3-word or 5-character shingles."""
     folded = " ".join(unicodedata.normalize("NFKC", text.translate(INVISIBLE)).casefold().split())
     if words:
-        units = np.array([hash(word) for word in re.findall(r"[^\W_]+", folded)]).view(np.uint64)
+        units = np.array([hash(word) for word in WORD.findall(folded)]).view(np.uint64)
     else:
         units = np.frombuffer(folded.encode("utf-32-le"), np.uint32).astype(np.uint64)
     width = min(3 if words else 5, len(units))
