@@ -26,7 +26,19 @@ static int register_all(sqlite3 *db, Connection *connection, Toolbox *toolbox) {
 }
 
 int sqlite3_lsh_init(sqlite3 *db, char **error, const sqlite3_api_routines *api) {
-  SQLITE_EXTENSION_INIT2(api)
+#ifdef SQLITE_CORE
+  (void)api;
+#else
+  if (!api) return SQLITE_ERROR; // an automatic extension, in a SQLite that cannot load any
+  // There is one table of routines for each copy of this file, and open connections rely on it.
+  if (sqlite3_api && sqlite3_api != api) {
+    if (error)
+      *error = api->mprintf("sqlite-lsh cannot load: another SQLite library in this process uses "
+                            "this file; load a copy of the file");
+    return SQLITE_ERROR;
+  }
+  if (!sqlite3_api) sqlite3_api = api;
+#endif
   const char *obstacle = sqlite3_libversion_number() < OLDEST_SQLITE
                              ? "it needs SQLite 3.34 or later"
                          : !kernels_choose() ? "LSH_SIMD must be portable, avx2, avx512 or neon, "
