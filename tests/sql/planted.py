@@ -189,6 +189,7 @@ def work_of(db, sql):
     def count():
         nonlocal calls
         calls += 1
+        return False
 
     db.raw.set_progress_handler(count, 50)
     try:
