@@ -5,6 +5,9 @@
 
 enum { LONGEST_DIGITS = MAX_BITS + 64 };
 
+// CAST clamps an unsigned 64-bit number whose top bit is set.
+#define DECIMAL_CURE "for decimal text below 2^63, CAST(x AS INTEGER)"
+
 typedef struct Digits {
   Span text;
   bool prefixed, binary, decimal;
@@ -49,18 +52,16 @@ static bool refuse_digits(Task *task, const Digits *digits, size_t length) {
   if (digits->valid < digits->text.size)
     return task_refuse(task,
                        "'%.*s' has a character that is not a hex digit at position %llu: "
-                       "write hex, 0s and 1s, a BLOB or an INTEGER (for decimal text, "
-                       "CAST(x AS INTEGER))",
+                       "write hex, 0s and 1s, a BLOB or an INTEGER (" DECIMAL_CURE ")",
                        EXCERPT(digits->text), (unsigned long long)digits->valid);
   if (length == 0)
     return task_refuse(task,
-                       "'%.*s' looks like a decimal number: write CAST(x AS INTEGER), or "
-                       "put 0x before it if it is hex",
+                       "'%.*s' looks like a decimal number: write it in hex, with 0x before it "
+                       "(" DECIMAL_CURE ")",
                        EXCERPT(digits->text));
   return task_refuse(task,
                      "'%.*s' has %llu digits, the wrong length for %llu bits: write that many "
-                     "0s and 1s, or a quarter as many hex digits (for decimal text, "
-                     "CAST(x AS INTEGER))",
+                     "0s and 1s, or a quarter as many hex digits (" DECIMAL_CURE ")",
                      EXCERPT(digits->text), (unsigned long long)digits->text.size,
                      (unsigned long long)length);
 }

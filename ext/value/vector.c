@@ -24,17 +24,19 @@ static bool refuse_component(Task *task, size_t position, const char *what) {
 
 // Read as float32, the lower half of each float64 is noise of any magnitude, or always zero.
 static bool looks_like_doubles(Span data) {
-  size_t count = data.size / 8, wild = 0, nonzero = 0, low_bits = 0;
+  size_t count = data.size / 8, wild = 0, ordinary = 0, extreme = 0, low_bits = 0;
   for (size_t at = 0; data.size % 8 == 0 && at < data.size; at += 8) {
     double whole;
     memcpy(&whole, data.bytes + at, sizeof whole);
-    if (whole != 0 && !(fabs(whole) > 1e-12 && fabs(whole) < 1e12)) return false;
+    bool is_ordinary = fabs(whole) > 1e-12 && fabs(whole) < 1e12;
     float lower = fabsf(load_float(data.bytes + at));
-    wild += lower != 0 && !(lower > 1e-15f && lower < 1e15f);
-    nonzero += whole != 0;
+    wild += is_ordinary && lower != 0 && !(lower > 1e-15f && lower < 1e15f);
+    ordinary += is_ordinary;
+    extreme += !is_ordinary && whole != 0;
     low_bits |= load_u32(data.bytes + at);
   }
-  return (wild >= 2 && wild >= nonzero / 4) || (nonzero >= 8 && nonzero >= count / 8 && !low_bits);
+  return (wild >= 2 + extreme && wild >= ordinary / 4) ||
+         (ordinary >= 8 && ordinary >= count / 8 && !extreme && !low_bits);
 }
 
 static bool read_floats(Task *task, Span data, size_t dims, Floats *vector) {
@@ -79,16 +81,19 @@ static bool read_numbers(Task *task, Span text, Floats *vector) {
   return !reader.problem;
 }
 
-// readfile() gives JSON as a BLOB, whose bytes must not be taken for floats.
+// readfile() gives JSON as a BLOB, whose bytes must not be taken for floats. That goes for JSON
+// that is cut short or holds a NaN too, where there are enough bytes to tell.
 static bool is_json_blob(Span data) {
   Span core = text_core(data);
-  if (core.size < 2 || core.bytes[0] != '[' || core.bytes[core.size - 1] != ']') return false;
-  for (size_t i = 1; i + 1 < core.size; i++) {
+  if (core.size < 2 || core.bytes[0] != '[') return false;
+  bool closed = core.bytes[core.size - 1] == ']', numeric = true;
+  for (size_t i = 1; i < core.size - closed; i++) {
     uint8_t byte = core.bytes[i];
-    if (!ascii_digit(byte) && !ascii_space(byte) && (!byte || !strchr("+-.,eE", byte)))
-      return false;
+    if (ascii_space(byte)) continue;
+    if (byte < ' ' || byte > '~') return false;
+    numeric &= ascii_digit(byte) || strchr("+-.,eE", byte);
   }
-  return true;
+  return core.size >= 8 ? closed || numeric : closed && numeric;
 }
 
 bool vector_read(Task *task, const Settings *settings, const Cell *cells, size_t count,
