@@ -57,6 +57,7 @@ static bool flush_other_instances(Task *task, const Table *table) {
 
 bool table_enter_unread(Task *task, Table *table) {
   sql_task_start(task, &table->poller);
+  table->reentered |= table->depth > 0;
   if (table->depth++)
     return task_refuse(task,
                        "table %.60s is used while it reads its own content: a content view "
@@ -97,8 +98,12 @@ int task_to_vtab(const Task *task, sqlite3_vtab *vtab) {
 }
 
 int table_leave(Task *task, Table *table, sqlite3_vtab *vtab) {
-  if (--table->depth == 0)
+  if (--table->depth == 0) {
     sqlite3_set_last_insert_rowid(table->poller.db, table->last_insert_rowid);
+    // A statement of its own that uses it would keep it, and the database, from ever closing.
+    if (table->reentered) content_close(&table->store.content);
+    table->reentered = false;
+  }
   table_explain_damage(task, table);
   return task_to_vtab(task, vtab);
 }

@@ -43,6 +43,7 @@ struct Table {
   int depth;                 // how many of its own methods are running
   int savepoints;            // how many are open, of those that it has flushed for
   bool searched;             // since the last write
+  bool reentered;            // through its own content
   bool newly_created;        // in this transaction
   Replaced replaced;
   Blindness blindness;

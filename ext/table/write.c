@@ -30,7 +30,7 @@ static bool choose_rowid(Task *task, Store *store, int64_t *rowid) {
        !content_aggregate(task, &store->content, true, &highest)))
     return false;
   if (highest == INT64_MAX)
-    return task_fail(task, SQLITE_FULL, "the highest rowid is taken: give the new row one");
+    return task_refuse(task, "the highest rowid is taken: give the new row one");
   *rowid = highest + 1;
   return true;
 }
@@ -174,5 +174,7 @@ int table_update(sqlite3_vtab *vtab, int argc, sqlite3_value **argv, sqlite3_int
     *rowid = table->last_insert_rowid; // a command leaves it as it was
     dispatch_write(&task, table, argc, argv, rowid);
   }
+  // Recent hosts answer SQLITE_TOOBIG by rolling back the whole transaction.
+  if (task.code == FAULT_TOO_BIG) task.code = FAULT_INPUT;
   return table_leave(&task, table, vtab);
 }

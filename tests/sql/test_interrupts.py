@@ -1,13 +1,13 @@
 """Every long operation runs the progress handler, and stops for it or for sqlite3_interrupt()."""
 
 import random
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import cache
 
 import pytest
 from host import SQLITE_VERSION, Database, SqlError
 from oracle import near_duplicate_texts
-from sql.safety import refusal, shell
+from sql.safety import refusal, schema_names, shell
 
 INTERRUPT = 9
 INSTRUCTIONS = 200
@@ -137,6 +137,29 @@ def test_a_transaction_stopped_at_any_step_is_whole_or_gone(db, by_interrupt):
         if handler.calls < last:
             break
     assert last > 20
+
+
+@pytest.mark.parametrize("tail", [1, 512])
+@pytest.mark.parametrize("stopped", ["SAVEPOINT s", "SELECT lsh_check('t')", "COMMIT"])
+def test_a_flush_stopped_at_any_instruction_loses_nothing_by_itself(db, tail, stopped):
+    """SQLite may report an interruption for a write that it has completed."""
+    for last in range(1, 10_000):
+        db.script(
+            "DROP TABLE IF EXISTS t; DROP TABLE IF EXISTS mark; BEGIN; CREATE TABLE mark(a);"
+            f"CREATE VIRTUAL TABLE t USING lsh(body, hashes=4, tail={tail});"
+            "INSERT INTO t VALUES ('first'), ('second')"
+        )
+        handler = Handler(db, last)
+        db.raw.set_progress_handler(handler, 3)
+        with suppress(SqlError):
+            db.run(stopped)
+        db.raw.set_progress_handler(None, 0)
+        if "mark" in schema_names(db):
+            db.script("INSERT INTO t VALUES ('third'); SAVEPOINT any; COMMIT")
+            assert db.column("SELECT body FROM t") == ["first", "second", "third"]
+        if handler.calls < last:
+            break
+    assert last > 3
 
 
 def test_the_shell_shows_progress_during_one_long_signing(path):

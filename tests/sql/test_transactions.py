@@ -99,6 +99,17 @@ def test_a_refused_value_undoes_its_statement_and_no_other(db, kind, write):
     assert db.value("SELECT lsh_check('t')") == "ok"
 
 
+@pytest.mark.parametrize(
+    ("row", "words"), [("(1, zeroblob(200000001))", "size limit"), ("(NULL, 'a')", "highest rowid")]
+)
+def test_a_write_past_a_limit_keeps_the_transaction(db, row, words):
+    make_index(db, OWN, count=0)
+    db.script(f"BEGIN; INSERT INTO t(rowid, body) VALUES ({2**63 - 1}, 'kept')")
+    assert words in str(refusal(db, insert(row).format("t")))
+    db.run("COMMIT")
+    assert_holds(db, {2**63 - 1: "kept"})
+
+
 @pytest.mark.parametrize("undo", ["ROLLBACK", "ROLLBACK TO s; COMMIT"])
 @pytest.mark.parametrize("kind", [OWN, FOLLOWING])
 def test_a_create_can_be_rolled_back(db, kind, undo):
