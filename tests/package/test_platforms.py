@@ -16,7 +16,8 @@ from package.parity import Host, assert_same_as_native, compile_host
 pytestmark = [
     pytest.mark.slow,
     pytest.mark.skipif(
-        platform.machine() != "x86_64" or not Path("/etc/apt/sources.list.d/debian.sources").exists(),
+        platform.machine() != "x86_64"
+        or not Path("/etc/apt/sources.list.d/debian.sources").exists(),
         reason="the foreign libraries come from Debian, for an x86-64 host",
     ),
 ]
