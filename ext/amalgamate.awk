@@ -21,7 +21,24 @@ function is_prototype(line) {
     line !~ /(^| )static |^(typedef|enum|_Static_assert|[A-Z0-9_]+[ (])/
 }
 
-function paste(path,    line, status, quoted, is_internal_header) {
+# The private function, variable or type that a line of a C file starts to define, if any.
+function private_name(line) {
+  if (line !~ /^([A-Z0-9_]+ )?static |^typedef (struct|enum) [A-Za-z0-9_]+ [{]/) return ""
+  sub(/ *([(=;{]|\[).*/, "", line)
+  sub(/.*[ *]/, "", line)
+  return line
+}
+
+# Renames what an earlier file defined too. Returns the line that undoes this.
+function claim(name, path) {
+  if (name == "" || owner[name] == path) return ""
+  owner[name] = path
+  if (++definitions[name] == 1) return ""
+  print "#define " name " " name "_" definitions[name]
+  return "#undef " name "\n"
+}
+
+function paste(path,    line, status, quoted, is_internal_header, undo) {
   if (pasted[path]++) return
   is_internal_header = path ~ /^ext\/.*\/.*\.h$/
   print "// ---- " path
@@ -32,6 +49,7 @@ function paste(path,    line, status, quoted, is_internal_header) {
     } else if (line == "SQLITE_EXTENSION_INIT3") {
       print "#ifndef SQLITE_CORE\nstatic const sqlite3_api_routines *sqlite3_api;\n#endif"
     } else if (line != "SQLITE_EXTENSION_INIT1") {
+      if (path ~ /\.c$/) undo = undo claim(private_name(line), path)
       # A definition takes the linkage of the prototype before it.
       print (is_internal_header && is_prototype(line) ? "static " : "") line
     }
@@ -40,5 +58,6 @@ function paste(path,    line, status, quoted, is_internal_header) {
     print "amalgamate.awk: cannot read " path > "/dev/stderr"
     exit 1
   }
+  printf "%s", undo
   close(path)
 }
