@@ -5,7 +5,7 @@ import shutil
 from pathlib import Path
 
 from host import ROOT
-from installed import cached, run
+from installed import cached, locked, run
 
 
 def npm(*arguments, cwd, check=True, **variables):
@@ -14,7 +14,8 @@ def npm(*arguments, cwd, check=True, **variables):
 
 
 def node_modules():
-    run("make", "-s", "BUILD=build", "build/node/ready", cwd=ROOT)
+    with locked("node"):
+        run("make", "-s", "BUILD=build", "build/node/ready", cwd=ROOT)
     return ROOT / "build/node/node_modules"
 
 

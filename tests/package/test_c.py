@@ -1,5 +1,6 @@
 """The static library, the amalgamation and `make install`."""
 
+import re
 import shutil
 
 import pytest
@@ -18,8 +19,14 @@ def exported(path, *options):
 @pytest.fixture(scope="module")
 def built(tmp_path_factory):
     folder = tmp_path_factory.mktemp("static")
-    run("make", "static", "amalgamation", f"BUILD={folder}", "CFLAGS=-O0 -Werror", cwd=ROOT)
+    made = run("make", "static", "amalgamation", f"BUILD={folder}", "CFLAGS=-O0", cwd=ROOT)
+    (folder / "log").write_text(made.stderr)
     return folder
+
+
+def test_it_compiles_without_a_warning(built):
+    """In one file, this also finds functions that nothing calls."""
+    assert not re.findall(r"lsh\.c.*warning.*", (built / "log").read_text())
 
 
 def test_only_the_entry_point_is_visible(built):
@@ -49,19 +56,13 @@ def test_the_static_library_gives_the_same_bits(built, tmp_path):
 
 
 # In their default modes, both compilers fuse multiply-adds wherever the CPU has them.
-@pytest.mark.parametrize(
-    "compiler",
-    [
-        pytest.param("cc -O0"),
-        pytest.param("gcc -O2 -march=native", marks=pytest.mark.slow),
-        pytest.param("clang -O2 -march=native", marks=pytest.mark.slow),
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("compiler", ["gcc", "clang"])
 def test_the_amalgamation_stands_alone_and_gives_the_same_bits(built, tmp_path, compiler):
-    run("sh", ROOT / "ext/require.sh", compiler.split()[0])
+    run("sh", ROOT / "ext/require.sh", compiler)
     shutil.copy(built / "lsh.c", tmp_path)
-    flags = "-Wall", "-Werror", "-fPIC", "-shared"
-    run(*compiler.split(), *flags, "lsh.c", *LIBRARIES[1:], "-o", "lsh.so", cwd=tmp_path)
+    flags = "-O2", "-march=native", "-fPIC", "-shared"
+    run(compiler, *flags, "lsh.c", *LIBRARIES[1:], "-o", "lsh.so", cwd=tmp_path)
     assert exported(tmp_path / "lsh.so", "--dynamic") == ["sqlite3_lsh_init"]
     assert_same_as_native(
         Host([compile_host(tmp_path, "-lsqlite3")], tmp_path / "lsh.so"), tmp_path

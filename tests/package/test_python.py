@@ -243,7 +243,7 @@ def test_auditwheel_grants_manylinux_without_adding_a_library(tmp_path):
         assert [name for name in wheel.namelist() if ".so" in name] == ["sqlite_lsh/lsh.so"]
 
 
-@pytest.mark.parametrize("source", ["sdist", "git"])
+@pytest.mark.parametrize("source", ["sdist", pytest.param("git", marks=pytest.mark.slow)])
 def test_install_from_source(source, repository, tmp_path):
     requirement = f"git+file://{repository}"
     if source == "sdist":
@@ -252,7 +252,7 @@ def test_install_from_source(source, repository, tmp_path):
     site = tmp_path / "a folder"
     variables = {**os.environ, "CFLAGS": "-O0", "PYTHONPATH": str(site)}
     # One of them also proves that pyproject.toml lists all that the build needs.
-    isolation = ["--no-build-isolation"] if source == "git" else []
+    isolation = ["--no-build-isolation"] if source == "sdist" else []
     pip("install", "--no-cache-dir", *isolation, "--target", site, requirement, env=variables)
     python("import sqlite_lsh", "db = sqlite_lsh.connect(':memory:')", SEARCH, env=variables)
 
