@@ -61,11 +61,11 @@ class SqliteTool:
 
 
 class SqliteLsh(SqliteTool):
-    name, settings, options = "sqlite-lsh", [0.5, 0.8, 0.95, 0.99], ""
+    name, settings = "sqlite-lsh", [0.5, 0.8, 0.95, 0.99]
     search = "SELECT rowid FROM t WHERE v MATCH :q AND k = 10 AND recall = :s"
 
     def create(self):
-        return f"CREATE VIRTUAL TABLE t USING lsh(v, metric={self.metric}{self.options})"
+        return f"CREATE VIRTUAL TABLE t USING lsh(v, metric={self.metric})"
 
 
 class SqliteVec(SqliteTool):
@@ -73,7 +73,10 @@ class SqliteVec(SqliteTool):
     search = "SELECT rowid FROM t WHERE v MATCH :q AND k = 10"
 
     def create(self):
-        return f"CREATE VIRTUAL TABLE t USING vec0(v float[{self.dims}] distance_metric={self.metric} {self.index})"
+        return (
+            f"CREATE VIRTUAL TABLE t USING vec0(v float[{self.dims}] "
+            f"distance_metric={self.metric} {self.index})"
+        )
 
 
 class SqliteVecRescore(SqliteVec):
@@ -82,7 +85,10 @@ class SqliteVecRescore(SqliteVec):
         "indexed by rescore(quantizer=bit, oversample=8)",
         [10, 30, 100],
     )
-    search = "SELECT rowid FROM (SELECT rowid, distance FROM t WHERE v MATCH :q AND k = :s) ORDER BY distance LIMIT 10"
+    search = (
+        "SELECT rowid FROM (SELECT rowid, distance FROM t WHERE v MATCH :q AND k = :s) "
+        "ORDER BY distance LIMIT 10"
+    )
 
 
 class SqliteVecDiskann(SqliteVec):
