@@ -196,7 +196,7 @@ static bool start_cursor(Task *task, Cursor *cursor, const char *plan, int argc,
               : read_parameter(task, &cursor->request, term, argv[i])))
       return false;
   }
-  return filter_finish(task, &cursor->filter, content) &&
+  return filter_finish(task, &cursor->filter, content, table->store.index.signed_rows) &&
          (cursor->searching ? start_search(task, cursor, &query) : start_scan(task, cursor));
 }
 

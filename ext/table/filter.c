@@ -4,13 +4,15 @@
 
 #include <math.h>
 
+enum { FEW_OPERANDS = 16 };
+
 void filter_reset(Filter *filter) {
   for (size_t i = 0; i < filter->operands.count; i++) sqlite3_value_free(filter->operands.at[i]);
   if (filter->conditions) sqlite3_free(sqlite3_str_finish(filter->conditions));
   filter->conditions = NULL;
   filter->first = INT64_MIN;
   filter->last = INT64_MAX;
-  filter->has_list = filter->tests_columns = false;
+  filter->has_list = filter->tests_columns = filter->scanned = false;
   filter->list.count = filter->excluded.count = filter->operands.count = 0;
 }
 
@@ -18,6 +20,7 @@ void filter_free(Filter *filter) {
   filter_reset(filter);
   array_free(&filter->list);
   array_free(&filter->excluded);
+  array_free(&filter->passing);
   array_free(&filter->operands);
   sqlite3_free(filter->tested);
   sql_finalize(&filter->test);
@@ -195,30 +198,62 @@ static bool prepare_test(Task *task, Filter *filter, const Content *content) {
   return content_prepare(task, content, sql, &filter->test);
 }
 
-bool filter_finish(Task *task, Filter *filter, const Content *content) {
+static bool bind_operands(Task *task, const Filter *filter, sqlite3_stmt *statement) {
+  for (size_t i = 0; i < filter->operands.count; i++)
+    if (!sql_succeeded(task, filter->content->db,
+                       sqlite3_bind_value(statement, (int)i + 2, filter->operands.at[i])))
+      return false;
+  return true;
+}
+
+bool filter_finish(Task *task, Filter *filter, const Content *content, uint64_t rows) {
   if (!filter->has_list && filter->first >= filter->last) {
     filter->has_list = true;
     if (filter->first == filter->last && !array_push(task, &filter->list, filter->first))
       return false;
   }
   filter->tests_columns = filter->conditions != NULL;
-  if (!filter->tests_columns) return true;
-  if (!prepare_test(task, filter, content)) return false;
-  for (size_t i = 0; i < filter->operands.count; i++)
-    if (!sql_succeeded(task, content->db,
-                       sqlite3_bind_value(filter->test, (int)i + 2, filter->operands.at[i])))
-      return false;
-  return true;
+  filter->content = content;
+  filter->operands_until_scan = (int64_t)rows;
+  return !filter->tests_columns ||
+         (prepare_test(task, filter, content) && bind_operands(task, filter, filter->test));
 }
 
-bool filter_admit(Task *task, void *context, int64_t rowid, bool *passes) {
-  const Filter *filter = context;
-  *passes = rowid >= filter->first && rowid <= filter->last &&
-            (!filter->has_list || sorted_has(&filter->list, rowid));
-  for (size_t i = 0; i < filter->excluded.count; i++) *passes &= filter->excluded.at[i] != rowid;
-  if (!*passes || !filter->tests_columns) return true;
+static bool list_passing_rows(Task *task, Filter *filter) {
+  sqlite3_str *sql = sqlite3_str_new(filter->content->db);
+  sqlite3_str_appendall(sql, "SELECT ");
+  content_append_key_scan(filter->content, sql);
+  sqlite3_str_appendf(sql, " WHERE ?1 ISNULL%s", filter->tested); // ?1 keeps the numbering
+  sqlite3_stmt *scan = NULL;
+  bool ok = content_prepare(task, filter->content, sql, &scan) && bind_operands(task, filter, scan);
+  filter->passing.count = 0;
+  for (bool has_row = true; ok && has_row;)
+    ok = sql_step(task, scan, &has_row) &&
+         (!has_row || array_push(task, &filter->passing, sqlite3_column_int64(scan, 0)));
+  sqlite3_finalize(scan);
+  filter->scanned = ok && sort_rowids(task, filter->passing.at, filter->passing.count);
+  return filter->scanned;
+}
+
+static bool test_columns(Task *task, Filter *filter, int64_t rowid, bool *passes) {
+  if (!filter->scanned && filter->operands.count > FEW_OPERANDS) {
+    filter->operands_until_scan -= (int64_t)filter->operands.count;
+    if (filter->operands_until_scan < 0 && !list_passing_rows(task, filter)) return false;
+  }
+  if (filter->scanned) {
+    *passes = sorted_has(&filter->passing, rowid);
+    return true;
+  }
   sqlite3_bind_int64(filter->test, 1, rowid);
   bool ok = sql_step(task, filter->test, passes);
   sqlite3_reset(filter->test);
   return ok && task_work(task, 1000);
+}
+
+bool filter_admit(Task *task, void *context, int64_t rowid, bool *passes) {
+  Filter *filter = context;
+  *passes = rowid >= filter->first && rowid <= filter->last &&
+            (!filter->has_list || sorted_has(&filter->list, rowid));
+  for (size_t i = 0; i < filter->excluded.count; i++) *passes &= filter->excluded.at[i] != rowid;
+  return !*passes || !filter->tests_columns || test_columns(task, filter, rowid, passes);
 }

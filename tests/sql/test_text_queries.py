@@ -162,6 +162,7 @@ LIST_FILTERS = [
     "lang COLLATE NOCASE IN ('En', 'xx')",
     "lang IN (SELECT lang FROM docs WHERE 0)",
     "year IN ('1901', 1902.0, 1903)",
+    "year IN (SELECT 1900 + 3 * id FROM docs WHERE id < 30) AND lang = 'de'",
 ]
 UNSEEN_FILTERS = ["rowid % 50 = 0", "lang NOT IN ('en', 'de')", "year = 1901 OR rowid = 9"]
 
@@ -198,6 +199,16 @@ def test_many_filters_before_the_match(db):
     condition = " AND ".join(f"year != {1900 + i}" for i in range(40))
     sql = f"{HITS} exact WHERE {condition} AND exact MATCH ? AND k = 6"
     assert db.rows(sql, QUERY) == passing(db, condition)[:6]
+
+
+@needs_in_lists
+def test_a_long_list_is_not_read_again_for_each_row(db):
+    ticks = []
+    db.raw.set_progress_handler(lambda: bool(ticks.append(1)), 1000)
+    found = db.rows(f"{HITS} t(?, 6) WHERE year IN (SELECT -id FROM docs)", QUERY)
+    db.raw.set_progress_handler(None, 0)
+    assert found == []
+    assert 0 < 1000 * len(ticks) < len(TEXTS) ** 2 / 5
 
 
 def test_plain_scans_equal_an_ordinary_table(db):

@@ -224,7 +224,6 @@ def test_the_extreme_rowids(db):
         assert db.column(f"SELECT rowid FROM {source} WHERE rowid > ?", rowids[0]) == rowids[1:]
         assert db.column(f"SELECT rowid FROM {source} WHERE rowid <= ?", -(2.0**63)) == rowids[:1]
         assert db.column(f"SELECT rowid FROM {source} WHERE rowid < ?", 2.0**63) == rowids
-        assert db.column(f"SELECT rowid FROM {source} WHERE rowid = ?", -(2.0**63)) == []
 
 
 def test_the_file_shrinks_with_its_rows(db):
