@@ -14,10 +14,16 @@ static bool two_cells(Task *task, const Call *call, Cell *cells) {
          cell_from_value(task, call->argv[1], &cells[1]);
 }
 
-static bool read_both(Task *task, const Call *call, const Settings *settings, const Cell *cells) {
-  const Metric *metric = metric_of(settings);
-  return metric->read(task, settings, &cells[0], 1, &call->toolbox->a) &&
-         metric->read(task, settings, &cells[1], 1, &call->toolbox->b);
+// Leaves in `a` the set that repeats from call to call, if one does: `a` keeps its hash table.
+static bool read_sets(Task *task, const Call *call, const Settings *settings, const Cell *cells,
+                      Value **a, Value **b) {
+  Operand *operands = call->toolbox->operands;
+  if (!operand_read(task, &operands[0], settings, &cells[0]) ||
+      !operand_read(task, &operands[1], settings, &cells[1]))
+    return false;
+  *a = &operands[operands[1].repeated].value;
+  *b = &operands[!operands[1].repeated].value;
+  return true;
 }
 
 // A signature's settings apply to the other argument, and must agree with any that were given.
@@ -37,14 +43,14 @@ static bool adopt_signature_settings(Task *task, const Cell *cells, Settings *se
 }
 
 static bool score_jaccard(Task *task, const Call *call) {
-  Value *a = &call->toolbox->a, *b = &call->toolbox->b;
+  Value *a, *b;
   Settings settings;
   Cell cells[2];
   Score score = {1, 0};
   settings_start(&settings, (MetricId)call->variant);
   if (!options_read(task, call_optional(call, 2), OPTION_SHINGLE, MINHASH_OPTIONS, &settings) ||
       !two_cells(task, call, cells) || !adopt_signature_settings(task, cells, &settings) ||
-      !read_both(task, call, &settings, cells))
+      !read_sets(task, call, &settings, cells, &a, &b))
     return false;
   if (a->kind == VALUE_PRESENT && b->kind == VALUE_PRESENT) {
     if (!metric_of(&settings)->measure(task, a, b, INFINITY, &score)) return false;
@@ -57,7 +63,7 @@ static bool score_jaccard(Task *task, const Call *call) {
 }
 
 static bool score_overlap(Task *task, const Call *call) {
-  Value *a = &call->toolbox->a, *b = &call->toolbox->b;
+  Value *a, *b;
   Settings settings;
   Cell cells[2];
   Overlap counts = {1, 1, 0};
@@ -68,13 +74,14 @@ static bool score_overlap(Task *task, const Call *call) {
   if (cell_is_signature(&cells[0]) || cell_is_signature(&cells[1]))
     return task_refuse(task, "a MinHash signature does not record the size of its set: pass the "
                              "values, or use jaccard()");
-  if (!read_both(task, call, &settings, cells) ||
+  if (!read_sets(task, call, &settings, cells, &a, &b) ||
       (a->kind == VALUE_PRESENT && b->kind == VALUE_PRESENT &&
        !set_overlap(task, a, b, 0, &counts)))
     return false;
+  size_t first = a == &call->toolbox->operands[0].value ? counts.a : counts.b;
   double whole = call->variant == DICE      ? (double)(counts.a + counts.b) / 2
                  : call->variant == OVERLAP ? (double)min_size(counts.a, counts.b)
-                                            : (double)counts.a;
+                                            : (double)first;
   sqlite3_result_double(call->context, (double)counts.shared / whole);
   return true;
 }
@@ -104,17 +111,18 @@ static bool score_hamming(Task *task, const Call *call) {
 }
 
 static bool score_vectors(Task *task, const Call *call) {
-  Value *a = &call->toolbox->a, *b = &call->toolbox->b;
+  Operand *operands = call->toolbox->operands;
+  Value *a = &operands[0].value, *b = &operands[1].value;
   Settings settings;
   Cell cells[2];
   Score score;
   settings_start(&settings, call->variant == ANGULAR ? METRIC_COSINE : (MetricId)call->variant);
   const Metric *metric = metric_of(&settings);
   if (!options_read(task, call_optional(call, 2), OPTION_DIMS, OPTION_BIT(DIMS), &settings) ||
-      !two_cells(task, call, cells) || !metric->read(task, &settings, &cells[0], 1, a))
+      !two_cells(task, call, cells) || !operand_read(task, &operands[0], &settings, &cells[0]))
     return false;
   if (a->length) settings.length = (int64_t)a->length;
-  if (!metric->read(task, &settings, &cells[1], 1, b)) return false;
+  if (!operand_read(task, &operands[1], &settings, &cells[1])) return false;
   if (a->kind == VALUE_EMPTY || b->kind == VALUE_EMPTY) return true;
   if (!metric->measure(task, a, b, INFINITY, &score)) return false;
   sqlite3_result_double(call->context, call->variant == ANGULAR ? 1 - acos(score.similarity) / PI

@@ -12,6 +12,8 @@ void toolbox_release(Toolbox *toolbox) {
   if (--toolbox->references) return;
   value_free(&toolbox->a);
   value_free(&toolbox->b);
+  operand_free(&toolbox->operands[0]);
+  operand_free(&toolbox->operands[1]);
   signer_free(&toolbox->signer);
   array_free(&toolbox->signature);
   array_free(&toolbox->shown);
@@ -20,9 +22,8 @@ void toolbox_release(Toolbox *toolbox) {
 }
 
 static bool sign_alike(const Settings *a, const Settings *b) {
-  return a->metric == b->metric && a->hashes == b->hashes && a->seed == b->seed &&
-         a->shingle == b->shingle && a->unit == b->unit && a->fold == b->fold &&
-         a->length == b->length && a->planes == b->planes;
+  return settings_read_alike(a, b) && a->hashes == b->hashes && a->seed == b->seed &&
+         a->planes == b->planes;
 }
 
 const Family *toolbox_family(Task *task, Toolbox *toolbox, const Settings *settings) {
@@ -55,6 +56,8 @@ static void call_scalar(sqlite3_context *context, int argc, sqlite3_value **argv
   poller_close(&poller);
   value_trim(&binding->toolbox->a);
   value_trim(&binding->toolbox->b);
+  operand_finish(&task, &binding->toolbox->operands[0]);
+  operand_finish(&task, &binding->toolbox->operands[1]);
   result_task_error(context, &task, binding->scalar->name);
 }
 

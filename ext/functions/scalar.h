@@ -3,6 +3,7 @@
 #define LSH_FUNCTIONS_SCALAR_H
 
 #include "family/family.h"
+#include "functions/operand.h"
 #include "store/sql.h"
 
 #define PURE_FUNCTION (SQLITE_UTF8 | SQLITE_DETERMINISTIC | SQLITE_INNOCUOUS)
@@ -12,6 +13,7 @@
 typedef struct Toolbox {
   size_t references;
   Value a, b;
+  Operand operands[2];
   Signer signer;
   Bytes signature, shown;
   Family *family; // the one used last

@@ -86,7 +86,7 @@ bool role_is_parameter(Role role) {
 
 typedef struct Offer {
   bool searches, counts, lacks_input, lacks_bound;
-  const char *compared_parameter;
+  unsigned parameters_set, parameters_compared; // a bit for each hidden column
 } Offer;
 
 static bool study_offer(Task *task, const Definition *definition, const sqlite3_index_info *info,
@@ -101,18 +101,20 @@ static bool study_offer(Task *task, const Definition *definition, const sqlite3_
                          definition->columns.at[column].name);
     offer->searches |= role == ROLE_QUERY;
     offer->counts |= role == ROLE_K;
-    if (role == ROLE_NONE && op_narrows(constraint->op) &&
+    if (op_narrows(constraint->op) &&
         role_is_parameter(role_of(definition, constraint->iColumn, SQLITE_INDEX_CONSTRAINT_EQ)))
-      offer->compared_parameter =
-          hidden_name(definition, (Hidden)(column - definition->columns.count));
+      *(role == ROLE_NONE ? &offer->parameters_compared : &offer->parameters_set) |=
+          1u << (column - definition->columns.count);
     if (constraint->usable) continue;
     offer->lacks_input |= role == ROLE_QUERY || role_is_parameter(role);
     offer->lacks_bound |= role == ROLE_SIMILARITY || role == ROLE_DISTANCE;
   }
   // Left to SQLite, `k <= 10` or `recall >= 0.99` would silently drop every row.
-  return !offer->searches || !offer->compared_parameter ||
-         task_refuse(task, "%s sets how to search and cannot be compared: write %s = <value>",
-                     offer->compared_parameter, offer->compared_parameter);
+  unsigned misused = offer->parameters_compared & ~offer->parameters_set;
+  if (!offer->searches || !misused) return true;
+  const char *name = hidden_name(definition, (Hidden)__builtin_ctz(misused));
+  return task_refuse(task, "%s sets how to search and is no filter: write %s = <value>", name,
+                     name);
 }
 
 // Without k, SQLite's own filtering of a lazy search gives the same rows.

@@ -12,6 +12,8 @@ enum {
   LONGEST_SEQUENCE = 64,
   LONGEST_EXPANSION = 32,
   PENDING_MOST = 4 * LONGEST_SEQUENCE,
+  // Composes with nothing, but some versions of utf8proc drop it after a syllable.
+  HANGUL_O_YAE = 0x11A7,
 };
 
 typedef struct Folder {
@@ -104,6 +106,7 @@ static bool fold_beyond_ascii(Task *task, Folder *folder, Span text, size_t *at)
   while (*at < text.size && text.bytes[*at] >= 0x80) {
     int32_t c;
     *at += max_size(utf8_decode(text.bytes + *at, text.size - *at, &c), 1);
+    if (c == HANGUL_O_YAE && !flush_pending(task, folder, false)) return false;
     add_decomposed(folder, c);
     if (folder->count >= PENDING_MOST && !flush_pending(task, folder, true)) return false;
     if (!task_work(task, 5)) return false;

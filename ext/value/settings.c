@@ -91,6 +91,11 @@ void settings_start(Settings *settings, MetricId metric) {
                          .tail = 512};
 }
 
+bool settings_read_alike(const Settings *a, const Settings *b) {
+  return a->metric == b->metric && a->shingle == b->shingle && a->unit == b->unit &&
+         a->fold == b->fold && a->input == b->input && a->length == b->length;
+}
+
 size_t quoted_length(Span text) {
   if (!text.size || !text.bytes[0] || !strchr("'\"`[", text.bytes[0])) return 0;
   uint8_t closer = text.bytes[0] == '[' ? ']' : text.bytes[0];

@@ -73,6 +73,9 @@ bool settings_parse(Task *task, Settings *settings, unsigned allowed, Span text)
 // Refuses options that do not go together, and fills in defaults that depend on others.
 bool settings_finish(Task *task, Settings *settings);
 
+// Whether a value reads the same under both.
+bool settings_read_alike(const Settings *a, const Settings *b);
+
 bool option_applies(Option option, int64_t metric);
 const char *option_name(Option option);
 const char *option_word(Option option, int64_t choice);

@@ -68,6 +68,40 @@ def test_measures_equal_the_oracle(db, options):
         assert db.rows(sql, a, b, oracle.option_text(options)) == [expected]
 
 
+def test_a_call_is_unaffected_by_the_one_before(db):
+    """An argument that repeats is not read again."""
+    rng = random.Random(4)
+    values = [
+        "abcdefg",
+        "abcdefh",
+        "ABCDEFG",
+        "cdefg x",
+        '["abcde"]',
+        "",
+        "12345",
+        12345,
+        b"abcdefg",
+    ]
+    choices = [
+        {},
+        {"shingle": 2},
+        {"fold": "none"},
+        {"unit": "word", "shingle": 5},
+        {"input": "text"},
+    ]
+    pools = [MEASURES, values, values, choices]
+    call = [pool[0] for pool in pools]
+    for _ in range(1500):
+        changed = rng.randrange(4)
+        call[changed] = rng.choice(pools[changed])
+        name, a, b, options = call
+        score = db.value(f"SELECT {name}(?, ?, ?)", a, b, oracle.option_text(options))
+        assert score == getattr(oracle, name)(a, b, **options), call
+    pair = "'[3, 3, 4]', '[3, 4, 4]'"
+    scores = db.rows(f"SELECT jaccard({pair}), weighted_jaccard({pair}), l1_distance({pair})")
+    assert scores == [(1, 0.5, 1)]
+
+
 # Sets are hashed up to 65,536 elements in all, repeats included, and sorted beyond that.
 @pytest.mark.parametrize("sizes", [(32_768, 32_768), (32_768, 32_769), (70_000, 9), (9, 70_000)])
 def test_large_sets(db, sizes):

@@ -62,6 +62,7 @@ def test_text_longer_than_any_buffer(db, unit, alphabet):
         ("SQL入門2", {"unit": "word"}, ["sql", "入", "門", "2"]),
         ("Crème, Brûlée", {"fold": "accents punctuation", "shingle": 255}, ["Creme Brulee"]),
         (" A ", {"fold": "none"}, [" A "]),
+        ("가\u11a7", {}, ["가\u11a7"]),
         (123456, {}, ["12345", "23456"]),
         (1.5, {}, ["1.5"]),
         ("", {}, []),

@@ -84,6 +84,10 @@ def test_k_ignores_the_threshold(db, k):
     assert len(db.rows(f"{HITS} t(?, ?)", QUERY, k)) == min(int(k), len(TEXTS))
 
 
+def test_a_parameter_that_is_set_can_also_be_compared(db):
+    assert db.rows(f"{HITS} t(?, 2) WHERE k <= 100", QUERY) == RANKING[:2]
+
+
 def test_an_explicit_bound_applies_with_k(db):
     assert db.rows(f"{HITS} t(?, 99) WHERE similarity >= 0.3", QUERY) == TRUTH.within(QUERY, 0.3)
     others = [hit for hit in RANKING if hit[1] < 1]
