@@ -6,7 +6,7 @@ INSERT INTO tickets(body) VALUES
   ('please help with the laptop it shows a blank screen'),
   ('paper jam printer tray jam'),
   ('please help with the password it shows a warning'),
-  ('laptop screen blank after update'),
+  ('laptop screen blank again'),
   ('please help with the invoice it shows a wrong total');
 
 -- Counts the words between spaces. (lsh_shingles is a better tokenizer, but lists each word once.)
@@ -19,7 +19,7 @@ CREATE TABLE words AS
 SELECT word, ln(1.0 * (SELECT count(*) FROM tickets) / count(*)) AS idf FROM counts GROUP BY word;
 
 -- A weighted set is a JSON object, such as {"jam": 2.2, "printer": 1.1}.
-CREATE VIRTUAL TABLE related USING lsh(weights, metric=weighted_jaccard, threshold=0.32, recall=0.99);
+CREATE VIRTUAL TABLE related USING lsh(weights, metric=weighted_jaccard, threshold=0.32);
 INSERT INTO related(rowid, weights)
 SELECT id, json_group_object(word, tf * idf) FROM counts JOIN words USING (word) GROUP BY id;
 

@@ -72,7 +72,7 @@ static bool read_digits(Task *task, Span text, size_t length, uint8_t *bits) {
   if (digits.valid < count || count * width != length) return refuse_digits(task, &digits, length);
   for (size_t i = 0; i < count; i++)
     bits[i * width / 8] |=
-        (uint8_t)(ascii_hex(digits.text.bytes[i]) << (8 - width - i * width % 8));
+        (uint8_t)((unsigned)ascii_hex(digits.text.bytes[i]) << (8 - width - i * width % 8));
   return true;
 }
 
