@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sqlite3
 import struct
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Callable, Iterable, Mapping, Set
 from typing import Any, SupportsFloat
 
 from . import _autoload, _binary
@@ -61,12 +61,11 @@ def _require_loaded(conn: Any) -> None:
 
 def connect(*args: Any, **kwargs: Any) -> sqlite3.Connection:
     """`sqlite3.connect`, with the extension loaded. Needs no `enable_load_extension`."""
-    conn: sqlite3.Connection
+    open_connection: Callable[..., sqlite3.Connection] = sqlite3.connect
     if not _CAN_LOAD:
         with _autoload.temporarily():
-            conn = sqlite3.connect(*args, **kwargs)
-        return conn
-    conn = sqlite3.connect(*args, **kwargs)
+            return open_connection(*args, **kwargs)
+    conn = open_connection(*args, **kwargs)
     try:
         load(conn)
     except BaseException:
