@@ -47,7 +47,7 @@ def _in_company(starts: NDArray[np.bool_]) -> NDArray[np.bool_]:
 
 
 def _first_of_run(starts: NDArray[np.bool_], column: Integers) -> Integers:
-    return column[starts][np.cumsum(starts) - 1]
+    return column[starts].take(np.cumsum(starts) - 1)
 
 
 def _band_mask(recipe: Recipe) -> int:

@@ -17,7 +17,7 @@ from ._shards import Shard, fingerprint
 
 Path = Union[str, "os.PathLike[str]"]
 Paths = Union[Path, Iterable[Path]]
-Holders = tuple[str, ...]  # hosts and names of workers; none means that any worker will do
+Holders = tuple[str, ...]  # hosts and addresses of workers; none means that any worker will do
 T = TypeVar("T")
 
 WORKER_WAIT_SECONDS = 120
@@ -76,15 +76,9 @@ def _fingerprints(shards: Sequence[Shard]) -> list[bytes | None]:
     return [fingerprint(shard) for shard in shards]
 
 
-def _worker_name(dask_worker: Any) -> str:
-    return str(dask_worker.name if isinstance(dask_worker.name, str) else dask_worker.address)
-
-
 def locate(client: Client, shards: Sequence[Shard]) -> dict[Shard, Holders]:
     _check_paths(shards)
     answers = _ask_workers(client, _fingerprints, shards)
-    is_shared = all(all(prints) for prints in answers.values())
-    names = {} if is_shared else client.run(_worker_name, on_error="ignore")
     hosts = {address: get_address_host(address) for address in answers}
     holders = {}
     for number, shard in enumerate(shards):
@@ -97,8 +91,8 @@ def locate(client: Client, shards: Sequence[Shard]) -> dict[Shard, Holders]:
                 f"{shard.path} is not the same file on every worker that has it: "
                 "give each shard a path of its own"
             )
-        # A host or a name outlives a worker that is restarted. Its address does not.
+        # A host is better than an address, since it outlives a worker that is restarted.
         lacking = {hosts[address] for address in prints if not prints[address]}
-        labels = {names.get(at, at) if hosts[at] in lacking else hosts[at] for at in having}
+        labels = {at if hosts[at] in lacking else hosts[at] for at in having}
         holders[shard] = tuple(sorted(labels)) if lacking else ()
     return holders

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import logging
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -35,15 +36,13 @@ def start_local_cluster(**settings: Any) -> Client:
         )
 
 
-_started: list[Client] = []  # Dask holds its default client weakly, and results live on it
-
-
 def current_client() -> Client:
     try:
         return distributed.get_client()
     except ValueError:
-        _started[:] = [start_local_cluster()]
-        return _started[0]
+        client = start_local_cluster()
+        atexit.register(client.close)  # which also keeps it, and the results on it, alive
+        return client
 
 
 def as_dataframe(partitions: Futures, meta: pd.DataFrame) -> dd.DataFrame:
