@@ -94,3 +94,12 @@ def test_the_first_bad_row_is_the_one_named(run_sql):
     alone, *printed = run_sql(fill(options), create(options), spoil, PAIRS, WORKERS, PAIRS)
     assert "row 1" in alone
     assert printed == ["3", "workers", alone]
+
+
+def test_a_rebuild_under_a_cursor_with_busy_workers(run_sql):
+    rebuild = "INSERT INTO t(t) SELECT 'rebuild' FROM lsh_pairs('t') LIMIT 2 OFFSET 1500"
+    *_, workers, error, check = run_sql(
+        fill("unit=word"), create("unit=word"), WORKERS, rebuild, "SELECT lsh_check('t')"
+    )
+    assert (workers, check) == ("workers", "ok")
+    assert "run the query again" in error
