@@ -79,13 +79,13 @@ def fill_metrics(db):
         for metric, (source, bound) in METRICS.items()
         for kind, content in KINDS.items()
     }
-    for name in ("hyperplane", "projection", "spectral"):
+    for name in ("hyperplane", "spectral"):
         tables[name] = ("vectors", f"metric=l2, hash={name}")
+    tables["projection"] = ("vectors", "metric=l2, hash=projection, width=8")
     for name, (source, options) in tables.items():
         db.run(f"CREATE VIRTUAL TABLE {name} USING lsh(v, {options})")
         if "external" not in name:
             db.run(f"INSERT INTO {name}(rowid, v) SELECT id, v FROM {source}")
-    db.run("INSERT INTO projection(projection) VALUES ('train')")
     for metric in METRICS:
         db.run(f"CREATE VIRTUAL TABLE {metric}_empty USING lsh(v, metric={metric})")
 

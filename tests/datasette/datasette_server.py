@@ -30,7 +30,7 @@ def installed_apart(name, requirement):
 
 def environment(version):
     folders = [installed_apart("datasette-1.0", ALPHA)] if version == "1.0" else []
-    return installed.environment(*folders)
+    return installed.environment(*folders, PYTHONDONTWRITEBYTECODE="")  # later starts are quicker
 
 
 def wait_for(attempt):

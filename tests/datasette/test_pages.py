@@ -303,5 +303,6 @@ def test_results_last_until_the_database_changes(server):
         db.run("CREATE VIRTUAL TABLE later USING lsh(body)")
     assert current(f"{base}/clusters.json")["row_count"] == 9
     server.get("/-/lsh/changing/later")
+    wait_for(lambda: "later" in server.get("/changing.json").text)  # 1.0 notices within a second
     shown = {t["name"] for t in server.json("/changing.json")["tables"] if not t["hidden"]}
     assert shown == {"tickets", "dupes", "later"}

@@ -72,7 +72,7 @@ def extra_template_vars(
 def menu_links(datasette: Datasette, request: Request) -> Links | None:
     async def links() -> list[dict[str, str]]:
         for db in host.served_databases(datasette):
-            if any(await visible_indexes(request, db)):
+            async for _ in visible_indexes(request, db):
                 return [{"href": datasette.urls.path("/-/lsh"), "label": "Similarity indexes"}]
         return []
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import re
+from collections.abc import AsyncIterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -118,24 +119,26 @@ async def open_index(request: Request, db: Database, name: str) -> Index:
     return index
 
 
-async def visible_indexes(request: Request, db: Database) -> tuple[list[Index], dict[str, str]]:
-    """The indexes that open, and by name the error of each that does not."""
-    indexes: list[Index] = []
-    errors: dict[str, str] = {}
+async def visible_indexes(
+    request: Request, db: Database
+) -> AsyncIterator[tuple[str, Index | Refusal]]:
+    """Each name with its index, or with the reason why that cannot be read."""
     try:
         names = await host.read(db, index_names)
     except Refusal:  # a locked database must not take other databases' pages with it
-        names = []
+        return
     for name in names:
         try:
-            indexes.append(await open_index(request, db, name))
+            yield name, await open_index(request, db, name)
         except (Denied, Missing):
             continue
         except Refusal as refusal:
-            errors[name] = str(refusal)
-    return indexes, errors
+            yield name, refusal
 
 
 async def indexes_over(request: Request, db: Database, table: str) -> list[Index]:
-    indexes, _ = await visible_indexes(request, db)
-    return [index for index in indexes if table in (index.name, index.content)]
+    return [
+        index
+        async for _, index in visible_indexes(request, db)
+        if isinstance(index, Index) and table in (index.name, index.content)
+    ]

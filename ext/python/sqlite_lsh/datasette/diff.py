@@ -13,7 +13,7 @@ MAX_SHOWN = 1500
 CONTEXT = 90
 
 # Kana and Han are written without spaces, so each character is a word.
-_WORD = re.compile(r"\s*(?:[^\W\u3040-\u30ff\u3400-\u9fff]+|\S)|\s+")
+_WORD = re.compile(r"\s*(?:[^\W\u3040-\u30ff\u3400-\u9fff]+|\S)")
 
 Kind = Literal["same", "added", "removed", "gap"]
 
@@ -50,21 +50,28 @@ def _shared_start(a: Sequence[str], b: Sequence[str]) -> int:
     return next(unequal, min(len(a), len(b)))
 
 
-def _word_changes(old: list[str], new: list[str]) -> Iterator[tuple[Kind, list[str]]]:
+def _changes(old: list[str], new: list[str]) -> Iterator[tuple[Kind, slice]]:
+    """Slices of `old` for what is removed, and of `new` for the rest."""
     start = _shared_start(old, new)
     end = _shared_start(old[start:][::-1], new[start:][::-1])
-    yield "same", new[:start]
-    a, b = old[start : len(old) - end], new[start : len(new) - end]
-    for tag, a_start, a_end, b_start, b_end in _ThriftyMatcher(a, b).get_opcodes():
+    yield "same", slice(start)
+    matcher = _ThriftyMatcher(old[start : len(old) - end], new[start : len(new) - end])
+    for tag, old_from, old_to, new_from, new_to in matcher.get_opcodes():
         if tag != "equal":
-            yield "removed", a[a_start:a_end]
-        yield "same" if tag == "equal" else "added", b[b_start:b_end]
-    yield "same", new[len(new) - end :]
+            yield "removed", slice(start + old_from, start + old_to)
+        yield "same" if tag == "equal" else "added", slice(start + new_from, start + new_to)
+    yield "same", slice(len(new) - end, None)
 
 
 def diff_words(old: str, new: str) -> list[Piece]:
-    changes = _word_changes(_WORD.findall(old), _WORD.findall(new))
-    return [Piece(kind, "".join(words)) for kind, words in changes if words]
+    """Spacing is no difference, so that a text wrapped anew stays unmarked."""
+    before, after = _WORD.findall(old.rstrip()), _WORD.findall(new.rstrip())
+    changes = _changes([word.lstrip() for word in before], [word.lstrip() for word in after])
+    pieces = (
+        Piece(kind, "".join((before if kind == "removed" else after)[part]))
+        for kind, part in changes
+    )
+    return [piece for piece in pieces if piece.text]
 
 
 def diff_positions(old: Sequence[str], new: Sequence[str]) -> list[Piece]:

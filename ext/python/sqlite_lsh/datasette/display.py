@@ -14,7 +14,7 @@ from .rows import MAX_LABEL_LENGTH, MAX_VALUE_LENGTH, Row
 
 SHOWN_COMPONENTS = 16
 # Between texts with less in common than this, a diff marks nearly everything.
-LEAST_SIMILARITY_TO_DIFF = 0.3
+LEAST_SHARE_TO_DIFF = 0.3
 
 
 @dataclass(frozen=True)
@@ -64,10 +64,13 @@ def _pieces(index: Index, row: Row, reference: object) -> list[Piece]:
         split = _digits if index.metric == "hamming" else _components
         return diff_positions(split(value if reference is None else reference), split(value))
     text = _text(value)[:MAX_VALUE_LENGTH]
-    if reference is None or (row.similarity or 0) < LEAST_SIMILARITY_TO_DIFF:
+    if reference is None:
         return [Piece("same", text)]
     old = _text(reference)[:MAX_VALUE_LENGTH]
     pieces = diff_words(old, text)
+    unchanged = sum(len(piece.text) for piece in pieces if piece.kind == "same")
+    if max(row.similarity or 0, unchanged / max(len(old), len(text), 1)) < LEAST_SHARE_TO_DIFF:
+        return [Piece("same", text)]
     if MAX_VALUE_LENGTH in (len(old), len(text)):  # where the cuts fell is no difference
         while len(pieces) > 1 and pieces[-1].kind != "same":
             pieces.pop()

@@ -56,11 +56,11 @@ async def listing(ds: Datasette, request: Request) -> Page:
         raise Denied("You do not have permission to view this instance.")
     summaries, unreadable = [], []
     for db in host.served_databases(ds):
-        indexes, errors = await visible_indexes(request, db)
-        summaries += [_summary(index) for index in indexes]
-        unreadable += [
-            {"database": db.name, "index": name, "error": error} for name, error in errors.items()
-        ]
+        async for name, index in visible_indexes(request, db):
+            if isinstance(index, Index):
+                summaries.append(_summary(index))
+            else:
+                unreadable.append({"database": db.name, "index": name, "error": str(index)})
     return Page({"indexes": summaries, "unreadable": unreadable})
 
 
