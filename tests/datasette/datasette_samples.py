@@ -44,6 +44,13 @@ METRICS = {
     "l2": ("vectors", "radius=2"),
     "l1": ("vectors", "radius=8"),
 }
+# Banded so that about half of the rows at the bound share a bucket.
+CURVES = {
+    "planes": "metric=l2, hash=hyperplane, radius=2, rows=20",
+    "angles": "metric=cosine, hash=hyperplane, radius=0.006, rows=20",
+    "gaussian": "metric=l2, hash=projection, radius=2, rows=11",
+    "cauchy": "metric=l1, hash=projection, radius=9, rows=5",
+}
 CROWD = 130
 SMALL_CLUSTERS = 44
 
@@ -88,6 +95,15 @@ def fill_metrics(db):
             db.run(f"INSERT INTO {name}(rowid, v) SELECT id, v FROM {source}")
     for metric in METRICS:
         db.run(f"CREATE VIRTUAL TABLE {metric}_empty USING lsh(v, metric={metric})")
+
+
+def fill_curves(db):
+    generator = random.Random(4)
+    db.run("CREATE TABLE points(v)")
+    points = [[generator.gauss(3, 1) for _ in range(32)] for _ in range(400)]
+    db.many("INSERT INTO points VALUES (?)", [(struct.pack("<32f", *p),) for p in points])
+    for name, options in CURVES.items():
+        db.run(f"CREATE VIRTUAL TABLE {name} USING lsh(v, content=points, bands=8, {options})")
 
 
 def fill_odd(db):
@@ -149,6 +165,7 @@ FILLERS = {
     "changing": fill_tickets,
     "closed": fill_tickets,
     "metrics": fill_metrics,
+    "curves": fill_curves,
     "shapes": fill_shapes,
     "guarded": fill_guarded,
     ODD_DATABASE: fill_odd,

@@ -1,10 +1,13 @@
 """Every page and JSON form, from one server of each version."""
 
+import random
 from itertools import product
 
+import numpy as np
 import pytest
 from datasette_samples import (
     CROWD,
+    CURVES,
     KINDS,
     MARKUP,
     METRICS,
@@ -171,6 +174,27 @@ def test_the_overview_shows_the_curve_and_the_measured_recall(server):
     assert overview["measured"]["largest_bucket"] == info["largest_bucket"]
     assert overview["measured"]["recall"] == measured["recall"]
     assert f"{measured['recall']:.1%}" in texts(server.page("/-/lsh/shapes/crowded"), "dd strong")
+
+
+@pytest.mark.parametrize("name", CURVES)
+def test_vector_curves_predict_how_often_buckets_are_shared(server, name):
+    bound, predicted = server.json(f"/-/lsh/curves/{name}.json")["curve"]["bound"]
+    generator, shared = random.Random(5), []
+    with server.database("curves") as db:
+        for rowid, blob in db.rows("SELECT rowid, v FROM points"):
+            point = np.frombuffer(blob, "<f4")
+            step = np.array([generator.gauss(0, 1) for _ in point])
+            if name == "angles":
+                step -= point * (step @ point) / (point @ point)
+                step *= np.linalg.norm(point) * np.tan(np.arccos(bound)) / np.linalg.norm(step)
+            else:
+                step *= bound / np.linalg.norm(step, 1 if name == "cauchy" else 2)
+            query = (point + step).astype("<f4").tobytes()
+            shared.append(
+                rowid in db.column(f"SELECT rowid FROM {name}(?) WHERE verify = 0", query)
+            )
+    assert 0.2 < predicted < 0.8
+    assert np.mean(shared) == pytest.approx(predicted, abs=0.12)
 
 
 def test_clusters_come_largest_first_and_in_pages(server):

@@ -57,9 +57,9 @@ async def can_view_table(ds: Datasette, actor: object, database: str, table: str
     return bool(await ds.allowed(action="view-table", resource=resource, actor=actor))
 
 
-async def read(db: Database, work: Callable[[sqlite3.Connection], T]) -> T:
-    """Runs `work` on one of Datasette's read connections, within its SQL time limit."""
-    limit_ms = db.ds.sql_time_limit_ms
+async def read(db: Database, work: Callable[[sqlite3.Connection], T], share: float = 1) -> T:
+    """Runs `work` on one of Datasette's read connections, in a share of its SQL time limit."""
+    limit_ms = round(share * db.ds.sql_time_limit_ms)
 
     def limited(connection: sqlite3.Connection) -> T:
         with utils.sqlite_timelimit(connection, limit_ms):

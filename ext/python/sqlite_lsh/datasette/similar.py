@@ -15,6 +15,9 @@ from .parameters import Bound, least_similarity, table_bound
 from .rows import Row, RowReader, rowid_at, search
 
 PANEL_ROWS = 5
+# A short list is filled up from beyond the table's bound, if that is quick.
+WIDER_TIME_SHARE = 0.2
+LEAST_SET_SIMILARITY = 0.1
 
 
 @dataclass
@@ -27,7 +30,7 @@ class Panel:
 
 
 async def find_similar(
-    reader: RowReader, query: str | int, bound: Bound, k: int
+    reader: RowReader, query: str | int, bound: Bound, k: int, time_share: float = 1
 ) -> tuple[Shown | None, list[Shown]]:
     """The row asked about, if the query is a rowid, and the rows found."""
     index = reader.index
@@ -36,13 +39,15 @@ async def find_similar(
         origin = None if isinstance(query, str) else reader.one(connection, query)
         return origin, reader.fill(connection, search(connection, index, query, bound, k))
 
-    origin, rows = await host.read(index.db, find)
+    origin, rows = await host.read(index.db, find, time_share)
     reference = indexed_value(index, origin) if origin else query
     return show(index, origin) if origin else None, await show_all(index, rows, reference)
 
 
-async def _search_panel(reader: RowReader, rowid: int, bound: Bound) -> Panel:
-    _, rows = await find_similar(reader, rowid, bound, PANEL_ROWS)
+async def _search_panel(
+    reader: RowReader, rowid: int, bound: Bound, time_share: float = 1
+) -> Panel:
+    _, rows = await find_similar(reader, rowid, bound, PANEL_ROWS, time_share)
     given = {name: value for name, value in vars(bound).items() if value is not None}
     return Panel(reader.index, rows, urlencode({"row": rowid, **given}))
 
@@ -53,14 +58,15 @@ async def _build_panel(index: Index, table: str, address: Sequence[str]) -> Pane
         raise Missing(f"This row is not in {index.name}.")
     reader = await RowReader.of(index)
     own = table_bound(index)
-    if not own.is_set:
-        return await _search_panel(reader, rowid, own)
-    # Sets with next to nothing in common are not worth listing.
-    loose = Bound(min(0.1, own.threshold or 1) if index.holds_sets else least_similarity(index))
+    panel = await _search_panel(reader, rowid, own)
+    if not own.is_set or len(panel.rows) == PANEL_ROWS:
+        return panel
+    loose = Bound(LEAST_SET_SIMILARITY if index.holds_sets else least_similarity(index))
     try:
-        return await _search_panel(reader, rowid, loose)
+        wider = await _search_panel(reader, rowid, loose, WIDER_TIME_SHARE)
     except TimedOut:
-        return await _search_panel(reader, rowid, own)
+        return panel
+    return wider if len(wider.rows) > len(panel.rows) else panel
 
 
 async def row_panels(
