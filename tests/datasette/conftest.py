@@ -7,12 +7,13 @@ import pytest
 # `datasette.x` would look in Datasette itself, so this folder's helpers go by their own names.
 sys.path.append(str(Path(__file__).parent))
 
-from datasette_samples import FILLERS, create  # noqa: E402
+from datasette_samples import FILLERS, NEAREST, create  # noqa: E402
 from datasette_server import VERSIONS, serve  # noqa: E402
 
 ONLY_OWNER = {"allow": {"id": "owner"}}
 CONFIG = {
     "databases": {
+        "support": {"queries": {"configured": NEAREST}},
         "closed": ONLY_OWNER,
         "guarded": {"tables": {"Private": ONLY_OWNER, "restricted": ONLY_OWNER}},
     }
@@ -38,5 +39,6 @@ def version(request):
 def server(version, samples, tmp_path_factory):
     folder = shutil.copytree(samples, tmp_path_factory.mktemp("served") / "databases")
     files = [f"{name}.db" for name in FILLERS if name != "frozen"]
-    with serve(version, folder, *files, "-i", "frozen.db", *PATIENT, config=CONFIG) as running:
+    options = ["-i", "frozen.db", "--root", *PATIENT]
+    with serve(version, folder, *files, *options, config=CONFIG) as running:
         yield running

@@ -10,7 +10,8 @@ TICKETS = [
     ("Export stops", "The nightly export stops after about ten thousand rows and the log only says "
      "that the connection was closed. Running it again by hand finishes without any error."),
     ("Export cut short", "The nightly export stops after about twelve thousand rows and the log "
-     "only says that the connection was closed. Running it again by hand finishes without any error."),
+     "only says that the connection was closed. Running it again by hand finishes without any "
+     "error."),
     ("Fwd: export", "Fwd: The nightly export stops after about ten thousand rows and the log only "
      "says that the connection was reset. Running it again by hand finishes without error."),
     ("No reset email", "I asked for a password reset three times this morning, but the email never "
@@ -31,6 +32,7 @@ ODD_DATABASE = "odd db.v1 <b>é'"
 ODD_CONTENT = "a/b.json <i>\"'é"
 ODD_INDEX = "main.i/x <u>\"'?#%"
 ODD_COLUMN = 'the "text" <s>'
+NEAREST = "SELECT rowid, jaccard(body, :q) AS s FROM dupes WHERE body MATCH :q LIMIT 1"
 SECRET = "the vault code is seven four one"
 
 # Rows 2n + 1 and 2n + 2 of each of these tables are alike, and unlike the rest.

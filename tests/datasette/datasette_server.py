@@ -46,14 +46,14 @@ class Server:
         self.version, self.folder, self.url = version, folder, url
         self.client = httpx.Client(base_url=url, trust_env=False, timeout=GIVE_UP_SECONDS)
 
-    def request(self, path, actor=None, form=None, **parameters):
+    def request(self, path, actor=None, form=None, body=None, **parameters):
         self.client.cookies.clear()
         if actor:
             signed = URLSafeSerializer(SIGNING_SECRET, "actor").dumps({"a": {"id": actor}})
             self.client.cookies.set("ds_actor", signed)
-        method = "POST" if form else "GET"
+        method = "POST" if form or body else "GET"
         return self.client.request(
-            method, path, params=parameters or None, data=form, follow_redirects=True
+            method, path, params=parameters or None, data=form, json=body, follow_redirects=True
         )
 
     def get(self, path, status=200, **options):

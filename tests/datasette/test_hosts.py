@@ -1,4 +1,4 @@
-"""Servers started in other ways: settings, Pythons that cannot load extensions, saved queries."""
+"""Servers with other settings, and on Pythons that cannot load extensions."""
 
 import shutil
 import sys
@@ -6,11 +6,9 @@ import sys
 import installed
 import pytest
 from datasette_samples import TICKETS, create
-from datasette_server import SIGNING_SECRET, environment, serve
-from itsdangerous import URLSafeSerializer
+from datasette_server import environment, serve
 
 DUPES = "/-/lsh/support/dupes"
-NEAREST = "SELECT rowid, jaccard(body, :q) AS s FROM dupes WHERE body MATCH :q LIMIT 1"
 # Like pyenv's default build. The real class cannot lose a method, so a subclass hides it.
 WITHOUT_LOAD_EXTENSION = """
 import functools, sqlite3
@@ -42,26 +40,6 @@ def test_a_python_that_cannot_load_extensions_behind_a_base_url(version, folder)
         for path in ("/-/lsh", DUPES, f"{DUPES}/clusters", "/support/tickets/1"):
             links = [a["href"] for a in server.page(f"/data{path}").select(".lsh a") if a["href"]]
             assert links and all(link.startswith("/data/") for link in links)
-
-
-def test_saved_queries(version, folder):
-    config = {"databases": {"support": {"queries": {"configured": NEAREST}}}}
-    names = ["configured"]
-    with serve(version, folder, "support.db", "--root", config=config) as server:
-        if version == "1.0":
-            root = URLSafeSerializer(SIGNING_SECRET, "actor").dumps({"a": {"id": "root"}})
-            server.client.cookies.set("ds_actor", root)
-            saved = server.client.post(
-                "/support/-/queries/store", json={"query": {"name": "saved", "sql": NEAREST}}
-            )
-            assert saved.status_code == 201, saved.text
-            assert not saved.json()["query"]["is_write"]
-            names.append("saved")
-        for name in names:
-            rows = server.json(
-                f"/support/{name}.json", actor="root", q=TICKETS[0][1], _shape="array"
-            )
-            assert rows == [{"rowid": 1, "s": 1.0}]
 
 
 def fill_endless(db):

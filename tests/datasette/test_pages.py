@@ -11,6 +11,7 @@ from datasette_samples import (
     KINDS,
     MARKUP,
     METRICS,
+    NEAREST,
     ODD_COLUMN,
     ODD_DATABASE,
     ODD_INDEX,
@@ -56,6 +57,18 @@ def test_sql_takes_parameters_and_shadow_tables_are_hidden(server, database):
     server.get(f"/{database}/dupes")
     tables = server.json(f"/{database}.json")["tables"]
     assert {table["name"] for table in tables if not table["hidden"]} == {"dupes", "tickets"}
+
+
+def test_saved_queries(server):
+    names = ["configured"]
+    if server.version == "1.0":
+        query = {"query": {"name": "saved", "sql": NEAREST}}
+        saved = server.json("/support/-/queries/store", status=201, actor="root", body=query)
+        assert not saved["query"]["is_write"]
+        names.append("saved")
+    for name in names:
+        rows = server.json(f"/support/{name}.json", actor="root", q=TICKETS[0][1], _shape="array")
+        assert rows == [{"rowid": 1, "s": 1.0}]
 
 
 def test_sql_cannot_load_other_extensions(server):
@@ -187,8 +200,10 @@ def test_vector_curves_predict_how_often_buckets_are_shared(server, name):
             if name == "angles":
                 step -= point * (step @ point) / (point @ point)
                 step *= np.linalg.norm(point) * np.tan(np.arccos(bound)) / np.linalg.norm(step)
+            elif name == "cauchy":  # along one axis, or a few huge coefficients decide every trial
+                step = bound * np.eye(len(point))[rowid % len(point)]
             else:
-                step *= bound / np.linalg.norm(step, 1 if name == "cauchy" else 2)
+                step *= bound / np.linalg.norm(step)
             query = (point + step).astype("<f4").tobytes()
             shared.append(
                 rowid in db.column(f"SELECT rowid FROM {name}(?) WHERE verify = 0", query)

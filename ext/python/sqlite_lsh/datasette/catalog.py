@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -120,11 +120,11 @@ async def open_index(request: Request, db: Database, name: str) -> Index:
 
 
 async def visible_indexes(
-    request: Request, db: Database
+    request: Request, db: Database, find: Callable[[sqlite3.Connection], list[str]] = index_names
 ) -> AsyncIterator[tuple[str, Index | Refusal]]:
     """Each name with its index, or with the reason why that cannot be read."""
     try:
-        names = await host.read(db, index_names)
+        names = await host.read(db, find)
     except Refusal:  # a locked database must not take other databases' pages with it
         return
     for name in names:
@@ -136,9 +136,18 @@ async def visible_indexes(
             yield name, refusal
 
 
+def _reads_from(connection: sqlite3.Connection, name: str, table: str) -> bool:
+    sql = "SELECT value = ? COLLATE NOCASE FROM lsh_info(?) WHERE key = 'content'"
+    try:
+        return bool(connection.execute(sql, [table, name]).fetchall()[0][0])
+    except sqlite3.Error:  # the list of indexes reports it
+        return False
+
+
 async def indexes_over(request: Request, db: Database, table: str) -> list[Index]:
-    return [
-        index
-        async for _, index in visible_indexes(request, db)
-        if isinstance(index, Index) and table in (index.name, index.content)
-    ]
+    def find(connection: sqlite3.Connection) -> list[str]:
+        names = index_names(connection)
+        return [name for name in names if name == table or _reads_from(connection, name, table)]
+
+    found = visible_indexes(request, db, find)
+    return [index async for _, index in found if isinstance(index, Index)]
