@@ -95,11 +95,15 @@ static bool append_record(Task *task, Store *store, Bytes *record, bool is_manif
   LogMark mark = {store->mark.sequence + 1,
                   is_manifest ? store->mark.sequence + 1 : store->mark.base, 0};
   sqlite3_randomness(sizeof mark.stamp, &mark.stamp);
-  if (!shadow_write_record(task, &store->shadow, mark, record)) return false;
+  int changes = sqlite3_total_changes(store->shadow.db);
+  bool ok = shadow_write_record(task, &store->shadow, mark, record);
+  // A progress handler may stop a statement that has already finished, and then the record stays.
+  if (!ok && (task->code != FAULT_INTERRUPT || sqlite3_total_changes(store->shadow.db) == changes))
+    return false;
   store->mark = mark;
   store->changes.count = 0;
   store->needs_manifest = false;
-  return true;
+  return ok;
 }
 
 // Pages of merged runs, and any that a failed write left behind.
