@@ -78,6 +78,20 @@ def test_pages_fit_the_screen(page, server, width):
         assert page.evaluate("document.documentElement.scrollWidth") <= width, name
 
 
+def test_the_picture_for_the_docs(page, server):
+    """docs/datasette.png is a copy of this one."""
+    page.set_viewport_size({"width": 900, "height": 900})
+    visit(page, f"{DUPES}/clusters")
+    second = page.locator(".lsh-cluster").nth(1).bounding_box()
+    clip = {"x": 0, "y": 0, "width": 900, "height": second["y"] + second["height"] + 12}
+    page.screenshot(path=ROOT / f"build/screenshots/{server.version}-docs.png", clip=clip)
+    assert page.locator(".lsh-cluster").locator("h2").all_inner_texts() == [
+        "3 rows",
+        "2 rows",
+        "2 rows",
+    ]
+
+
 def test_pasting_a_value_and_moving_the_threshold(page):
     visit(page, f"{DUPES}/search")
     page.fill("textarea", TICKETS[0][1])

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from . import host
-from .background import start_worker, worker_of
+from .background import start_worker, stop_worker
 from .catalog import indexes_over, visible_indexes
 from .host import Datasette, Request, hookimpl
 from .loading import load_or_warn, reach_unprepared_connections
@@ -32,7 +32,7 @@ def startup(datasette: Datasette) -> None:
 
 @hookimpl(optionalhook=True)  # 1.0
 def shutdown(datasette: Datasette) -> None:
-    worker_of(datasette).stop()
+    stop_worker(datasette)
 
 
 @hookimpl

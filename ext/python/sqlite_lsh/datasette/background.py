@@ -177,6 +177,12 @@ def start_worker(ds: Datasette) -> None:
     atexit.register(ds._lsh_worker.stop)
 
 
+def stop_worker(ds: Datasette) -> None:
+    if hasattr(ds, "_lsh_worker"):  # the start may have failed
+        atexit.unregister(ds._lsh_worker.stop)
+        ds._lsh_worker.stop()
+
+
 def worker_of(ds: Datasette) -> Worker:
     worker: Worker = ds._lsh_worker
     return worker

@@ -72,7 +72,9 @@ def index_names(connection: sqlite3.Connection) -> list[str]:
 
 
 def shadow_names(connection: sqlite3.Connection) -> list[str]:
-    return [f"{name}_{suffix}" for name in index_names(connection) for suffix in SHADOW_SUFFIXES]
+    shadows = {f"{name}_{end}" for name in index_names(connection) for end in SHADOW_SUFFIXES}
+    tables = connection.execute("SELECT name FROM sqlite_master WHERE type = 'table'")
+    return [name for (name,) in tables if name in shadows]
 
 
 def _table_info(connection: sqlite3.Connection, table: str) -> list[Any]:

@@ -85,7 +85,7 @@ def abridge(pieces: list[Piece]) -> list[Piece]:
     if len(pieces) > 1 and sum(len(piece.text) for piece in pieces) > MAX_SHOWN // 2:
         pieces = [part for piece in pieces for part in _without_middle(piece)]
     shown: list[Piece] = []
-    room = MAX_SHOWN
+    room = MAX_SHOWN if len(pieces) > 2 else MAX_SHOWN // 2
     for kind, text in pieces:
         shown.append(Piece(kind, text[:room]))
         room -= len(text)
