@@ -108,6 +108,23 @@ def test_drift_is_noticed_and_mended(db, drift, words):
 
 
 @pytest.mark.parametrize(
+    "mishap",
+    [
+        "DELETE FROM t WHERE rowid = 1",
+        "CREATE TRIGGER theirs AFTER INSERT ON docs BEGIN SELECT RAISE(IGNORE); END;"
+        "INSERT INTO docs VALUES (2, 'unseen', 'b')",
+        "REPLACE INTO docs VALUES (2, 'takes the default tag', NULL)",
+    ],
+)
+def test_what_the_manual_warns_of_is_noticed_and_mended(db, mishap):
+    make_docs(db, "(id INTEGER PRIMARY KEY, body, tag NOT NULL DEFAULT 'a' UNIQUE)", count=1)
+    db.script(f"CREATE VIRTUAL TABLE t USING lsh(body, content=docs); {mishap}")
+    assert_noticed(db, "content")
+    db.run(REBUILD)
+    assert_in_step(db)
+
+
+@pytest.mark.parametrize(
     "trigger", ["insert", "update", "delete", "replace", "before_insert", "before_update"]
 )
 def test_a_lost_trigger_is_noticed_and_put_back(db, trigger):
