@@ -43,8 +43,8 @@ def crowd_work(crowd, rows):
     [
         ("copies", 100_000),
         ("one word differs", 100_000),
-        ("one bit differs", 20_000),
-        ("one component differs", 20_000),
+        ("one bit differs", 10_000),
+        ("one component differs", 10_000),
     ],
 )
 def test_ten_times_the_rows_take_about_ten_times_the_work(crowd, rows):

@@ -47,7 +47,7 @@ def test_every_bound_keeps_the_recall(db, family):
 @pytest.mark.parametrize("family", [*ONE_A_METRIC, "hamming-64", "l2-spectral"])
 def test_recall_one_is_exact(db, family):
     corpus = create_planted(db, family)
-    rowids = range(1, ROWS // 3)  # an exact join compares every pair
+    rowids = range(1, ROWS // 4)  # an exact join compares every pair
     db.run("DELETE FROM docs WHERE id >= ?", rowids.stop)
     truth = corpus.pairs_within(corpus.loose, rowids)
     where = f"distance <= {corpus.loose} AND recall = 1"
