@@ -8,7 +8,7 @@
 
 #define BINARY_ADVICE "for float32 vectors use metric=cosine, for bits metric=hamming"
 
-enum { SCAN_STRIDE = 65536 };
+enum { SCAN_STRIDE = 65536, ASCII_BLOCK = 32 };
 
 bool append_code_point(Task *task, Bytes *text, int32_t code_point) {
   if (!array_make_room(task, text, 4)) return false;
@@ -21,14 +21,21 @@ Span text_core(Span text) {
   return span_trim(text);
 }
 
+static bool is_ascii_block(const uint8_t *text) {
+  uint64_t high_bits = 0;
+  for (size_t i = 0; i < ASCII_BLOCK; i += 8) high_bits |= load_u64(text + i);
+  return !(high_bits & 0x8080808080808080u);
+}
+
 static bool check_utf8(Task *task, Span text, bool *valid) {
   *valid = false;
   for (size_t at = 0; at < text.size;) {
     size_t start = at, stop = min_size(text.size, at + SCAN_STRIDE);
-    uint8_t high_bits = 0;
-    for (size_t i = at; i < stop; i++) high_bits |= text.bytes[i];
-    if (high_bits < 0x80) at = stop;
-    while (at < stop) {
+    while (at + ASCII_BLOCK <= stop && is_ascii_block(text.bytes + at)) at += ASCII_BLOCK;
+    if (stop >= ASCII_BLOCK && at + ASCII_BLOCK > stop &&
+        is_ascii_block(text.bytes + stop - ASCII_BLOCK))
+      at = stop;
+    for (stop = min_size(stop, at + ASCII_BLOCK); at < stop;) {
       int32_t code_point;
       size_t length = utf8_decode(text.bytes + at, text.size - at, &code_point);
       if (length == 0) return true;

@@ -142,19 +142,23 @@ void json_report(Task *task, const JsonReader *reader, const char *expected) {
 bool json_unescape(Task *task, JsonScalar *string, Bytes *spare) {
   spare->count = 0;
   for (Span rest = string->text; rest.size;) {
-    size_t taken = rest.bytes[0] == '\\' ? 2 : 1;
+    const uint8_t *escape = memchr(rest.bytes, '\\', rest.size);
+    size_t taken = escape ? (size_t)(escape - rest.bytes) : rest.size;
     int32_t unit = json_code_unit(rest);
     bool ok;
-    if (unit >= 0) {
+    if (taken) {
+      ok = bytes_append(task, spare, rest.bytes, taken);
+    } else if (unit >= 0) {
       int32_t next = json_code_unit(span_from(rest, 6));
       bool paired = unit >> 10 == 0x36 && next >= 0xDC00 && next <= 0xDFFF;
       taken = paired ? 12 : 6;
       if (paired) unit = 0x10000 + ((unit & 0x3FF) << 10 | (next & 0x3FF));
       ok = append_code_point(task, spare, unit >> 11 == 0x1B ? 0xFFFD : unit);
     } else {
-      const char *letter = taken == 2 ? strchr(escape_letters, rest.bytes[1]) : NULL;
-      ok = array_push(task, spare,
-                      letter ? (uint8_t)escape_meanings[letter - escape_letters] : rest.bytes[0]);
+      taken = 2;
+      ok = array_push(
+          task, spare,
+          (uint8_t)escape_meanings[strchr(escape_letters, rest.bytes[1]) - escape_letters]);
     }
     if (!ok || !task_work(task, 3)) return false;
     rest = span_from(rest, taken);

@@ -114,6 +114,13 @@ def test_utf_8_survives_a_stray_byte(db, text):
     assert listed(db, text.encode() + b" \xe0", fold="none", shingle=99) == [text + " à"]
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_one_accent_at_every_place(db, encoding):
+    for at in range(100):
+        text = "a" * at + "é" + "z" * (99 - at)
+        assert listed(db, text.encode(encoding), shingle=100) == [text]
+
+
 def test_utf_16_beyond_the_basic_plane(db):
     assert listed(db, "a😀𠮷".encode("utf-16"), shingle=1) == ["a", "😀", "𠮷"]
 
