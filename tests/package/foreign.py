@@ -51,18 +51,19 @@ def utf8proc_source():
 
 def arm_system():
     """A root folder with Debian's arm64 Python and SQLite, and pytest and numpy under site/."""
+    packages = "python3", "sqlite3", "libstdc++6"
 
     def fetch(folder):
         arm = "APT::Architecture=arm64", "APT::Architectures=arm64"
         apt = private_apt(folder, *debian_sources(folder, "deb"), *arm)
-        run(*apt, "install", "--download-only", "--no-install-recommends", "python3", "libstdc++6")
+        run(*apt, "install", "--download-only", "--no-install-recommends", *packages)
         for package in folder.glob("archives/*.deb"):
             run("dpkg-deb", "--extract", package, folder / "root")
         platforms = [f"--platform=manylinux{name}_aarch64" for name in ("2014", "_2_28")]
         site = folder / "root/site"
         pip("install", *platforms, "--only-binary=:all:", "--target", site, "pytest", "numpy")
 
-    return cached("arm64", "python3 pytest numpy", fetch) / "root"
+    return cached("arm64", " ".join(packages), fetch) / "root"
 
 
 def cross_build(target):

@@ -51,11 +51,14 @@ def test_arm_gives_the_same_bits(qemu, arm_extension, tmp_path, asked, used):
 
 def test_arm_passes_the_sql_suite(qemu, arm_extension, tmp_path):
     root = arm_system()
-    python = tmp_path / "python"  # tests that start sys.executable get the emulator too
-    python.write_text(f'#!/bin/sh\nexec {" ".join(qemu)} -0 "$0" {root}/usr/bin/python3 "$@"\n')
-    python.chmod(0o755)
+    for name in "python3", "sqlite3":  # the programs that tests start need the emulator too
+        emulated = f'{" ".join(qemu)} -0 "$0" {root}/usr/bin/{name}'
+        (tmp_path / name).write_text(f'#!/bin/sh\nexec {emulated} "$@"\n')
+        (tmp_path / name).chmod(0o755)
+    python = tmp_path / "python3"
     variables = {
-        "PATH": os.environ["PATH"],
+        "PATH": f"{tmp_path}:{os.environ['PATH']}",
+        "PYTEST_ADDOPTS": os.environ.get("ARM_PYTEST_OPTIONS", ""),  # to run a part of it
         "PYTHONHOME": f"{root}/usr",
         "PYTHONPATH": f"{root}/site",
         "LSH_EXTENSION": str(arm_extension),
