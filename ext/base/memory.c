@@ -34,9 +34,21 @@ void *array_grow(Task *task, void *items, size_t *capacity, size_t wanted, size_
   return moved;
 }
 
+bool memory_copy(Task *task, void *to, const void *from, size_t size) {
+  enum { COPY_STRIDE = 1 << 18 };
+  size_t done = 0;
+  for (; size - done > COPY_STRIDE; done += COPY_STRIDE) {
+    memcpy((uint8_t *)to + done, (const uint8_t *)from + done, COPY_STRIDE);
+    if (!task_work(task, COPY_STRIDE / 2)) return false;
+  }
+  if (size) memcpy((uint8_t *)to + done, (const uint8_t *)from + done, size - done);
+  return true;
+}
+
 bool bytes_append(Task *task, Bytes *bytes, const void *more, size_t size) {
-  if (!array_make_room(task, bytes, size)) return false;
-  if (size) memcpy(bytes->at + bytes->count, more, size);
+  if (!array_make_room(task, bytes, size) ||
+      !memory_copy(task, bytes->at + bytes->count, more, size))
+    return false;
   bytes->count += size;
   return true;
 }

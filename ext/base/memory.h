@@ -8,6 +8,8 @@
 void *memory_take(Task *task, size_t count, size_t size);
 void *memory_zeroed(Task *task, size_t count, size_t size);
 void memory_free(void *memory);
+// A memcpy that can be interrupted.
+bool memory_copy(Task *task, void *to, const void *from, size_t size);
 
 // Arrays keep this many spare bytes past their capacity, so that loops may move whole words.
 enum { ARRAY_SLACK = 64 };

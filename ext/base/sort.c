@@ -58,7 +58,7 @@ radix_sort(Task *task, uint64_t *items, size_t count, size_t width, unsigned ski
     to = from;
     from = filled;
   }
-  if (from != items) memcpy(items, from, count * width * 8);
+  if (ok && from != items) ok = memory_copy(task, items, from, count * width * 8);
   memory_free(spare);
   return ok;
 }
@@ -83,11 +83,13 @@ bool sort_rowids(Task *task, int64_t *rowids, size_t count) {
   return ok;
 }
 
-size_t unique_words(uint64_t *words, size_t count) {
-  size_t kept = count > 0;
-  for (size_t i = 1; i < count; i++) {
+bool unique_words(Task *task, uint64_t *words, size_t *count) {
+  size_t all = *count, kept = all > 0;
+  for (size_t i = 1; i < all; i++) {
     words[kept] = words[i];
     kept += words[kept] != words[kept - 1];
+    if (i % SORT_STRIDE == 0 && !task_work(task, (size_t)2 * SORT_STRIDE)) return false;
   }
-  return kept;
+  *count = kept;
+  return true;
 }

@@ -14,7 +14,7 @@ bool sort_words(Task *task, uint64_t *words, size_t count);
 bool sort_upper_halves(Task *task, uint64_t *words, size_t count);
 bool sort_keyed(Task *task, Keyed *items, size_t count);
 bool sort_rowids(Task *task, int64_t *rowids, size_t count);
-// Drops repeats from sorted words and returns how many remain.
-size_t unique_words(uint64_t *words, size_t count);
+// Drops repeats from sorted words.
+bool unique_words(Task *task, uint64_t *words, size_t *count);
 
 #endif

@@ -53,9 +53,8 @@ static bool restrict_to_list(Task *task, Filter *filter, sqlite3_value *list) {
             sort_rowids(task, reader.rowids.at, reader.rowids.count);
   array_free(&filter->list);
   filter->list = reader.rowids;
-  filter->list.count = unique_words((uint64_t *)filter->list.at, filter->list.count);
   filter->has_list = true;
-  return ok;
+  return ok && unique_words(task, (uint64_t *)filter->list.at, &filter->list.count);
 }
 
 static void narrow_rowids(Filter *filter, int64_t first, int64_t last) {

@@ -74,8 +74,9 @@ static bool overlap_by_hashing(Task *task, Value *a, const Value *b, double leas
 
 bool set_sort(Task *task, Value *set) {
   if (set->sorted) return true;
-  if (!sort_words(task, set->elements.at, set->elements.count)) return false;
-  set->elements.count = unique_words(set->elements.at, set->elements.count);
+  if (!sort_words(task, set->elements.at, set->elements.count) ||
+      !unique_words(task, set->elements.at, &set->elements.count))
+    return false;
   set->sorted = true;
   return true;
 }
