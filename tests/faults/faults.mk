@@ -5,4 +5,4 @@ SWEEP_SOURCES := tests/faults/sweep.c tests/faults/injector.c
 $(BUILD)/faults/sweep-asan: SWEEP_CFLAGS = $(SANITIZE) -fsanitize=address,undefined
 $(BUILD)/faults/sweep $(BUILD)/faults/sweep-asan: $(SWEEP_SOURCES) tests/faults/injector.h
 	@mkdir -p $(@D)
-	$(CC) $(LSH_CFLAGS) -O2 -g $(SWEEP_CFLAGS) -o $@ $(SWEEP_SOURCES) -lsqlite3 -ldl
+	$(CC) $(LSH_CFLAGS) -O2 -g $(SWEEP_CFLAGS) -o $@.$$$$ $(SWEEP_SOURCES) -lsqlite3 -ldl && mv $@.$$$$ $@
