@@ -42,7 +42,7 @@ def run_stage(folder, environment, selection):
         finished = subprocess.run(
             [*pytest, f"--junitxml={report}", *selection, folder],
             cwd=ROOT,
-            env={**os.environ, **environment},
+            env={**os.environ, "OPENBLAS_NUM_THREADS": "1", **environment},
             check=False,
         )
         if not report.exists():

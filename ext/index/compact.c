@@ -97,6 +97,7 @@ typedef struct Merge {
   RunReader readers[MOST_MERGED];
   size_t count;
   uint32_t rows;
+  bool is_full; // waiting would bring it no more runs
   RunReader *current;
   Bytes origins; // for each row written, which reader it came from
 } Merge;
@@ -175,7 +176,9 @@ static unsigned run_tier(const Run *run) {
 }
 
 static void merge_take(Merge *merge, Run *run) {
-  if (merge->count == MOST_MERGED || merge->rows + run_live(run) > MOST_RUN_ROWS) return;
+  bool fits = merge->count < MOST_MERGED && merge->rows + run_live(run) <= MOST_RUN_ROWS;
+  merge->is_full |= !fits && run_live(run) <= MOST_RUN_ROWS / SMALL_FAN_IN;
+  if (!fits) return;
   merge->readers[merge->count++].run = run;
   merge->rows += run_live(run);
 }
@@ -192,7 +195,8 @@ static bool plan_merge(const Index *index, size_t first, bool fully, Merge *merg
       merge_take(merge, run);
   }
   if (fully) return merge->count > 1 || lead->dead_count;
-  return merge->count >= (run_live(lead) >> LARGE_RUN_BITS ? LARGE_FAN_IN : SMALL_FAN_IN);
+  bool may_wait = run_live(lead) >> LARGE_RUN_BITS && !merge->is_full;
+  return merge->count >= (may_wait ? LARGE_FAN_IN : SMALL_FAN_IN);
 }
 
 bool index_merge(Task *task, Index *index, bool fully) {

@@ -141,6 +141,11 @@ void index_add(Index *index, int64_t rowid, const uint8_t *signature) {
 // At random: a scan of more than the cache holds would defeat any rule that goes by age.
 void index_evict(Index *index) {
   size_t goal = index->cache_limit - index->cache_limit / 16;
+  // Evicting looks at every page's slot, so under a tiny limit it waits for work to match.
+  size_t pages = 0;
+  for (size_t i = 0; i < index->runs.count; i++) pages += index->runs.at[i]->page_count;
+  index->cache_slack =
+      pages * 64 > index->cache_limit / 16 ? pages * 64 - index->cache_limit / 16 : 0;
   for (size_t stride = 16; stride && index->pager->cached_bytes > goal; stride /= 2) {
     for (size_t i = 0; i < index->runs.count; i++) {
       Run *run = index->runs.at[i];

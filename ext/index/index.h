@@ -18,7 +18,7 @@ typedef struct Index {
   uint64_t signed_rows, blank_rows;
   uint64_t version;        // rises with every change
   uint64_t family_version; // rises when `family` is replaced
-  size_t cache_limit;
+  size_t cache_limit, cache_slack;
   size_t pins; // open joins, for which runs must stay as they are
   Random eviction;
 } Index;
@@ -59,7 +59,7 @@ void index_add(Index *index, int64_t rowid, const uint8_t *signature);
 // Evicts pages down to the cache limit. Call it where no page pointer is held.
 void index_evict(Index *index);
 static inline void index_trim(Index *index) {
-  if (index->pager->cached_bytes > index->cache_limit) index_evict(index);
+  if (index->pager->cached_bytes > index->cache_limit + index->cache_slack) index_evict(index);
 }
 
 #endif

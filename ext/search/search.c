@@ -35,9 +35,13 @@ static bool score_exactly(Task *task, Search *search, double reach, Hit *hit) {
   const Family *family = search->index->family;
   hit->score = (Score){NAN, NAN};
   search->stats.verified++;
-  return source_read(task, &search->source, family, hit->rowid, &search->row_value) &&
-         (search->row_value.kind == VALUE_EMPTY ||
-          family_score(task, family, &search->value, &search->row_value, reach, &hit->score));
+  Value *row = &search->row_value;
+  if (!source_read(task, &search->source, family, hit->rowid, row)) return false;
+  if (row->kind == VALUE_PRESENT)
+    return family->metric->measure(task, &search->value, row, reach, &hit->score);
+  const uint8_t *stored = NULL; // where the row's value is itself a signature
+  return (row->kind == VALUE_EMPTY || index_signature(task, search->index, hit->rowid, &stored)) &&
+         (!stored || family_estimate(task, family, search->signature.at, stored, &hit->score));
 }
 
 static bool verify_row(Task *task, Search *search, Hit hit) {
@@ -249,9 +253,12 @@ static bool still_holds(Task *task, Search *search, const Hit *hit, bool *holds)
   const uint8_t *signature;
   Hit now = *hit;
   if (!index_signature(task, search->index, hit->rowid, &signature)) return false;
-  if (signature && search->query.from_value && search->source.columns && !search->request.raw &&
-      !score_exactly(task, search, INFINITY, &now))
-    return false;
+  Query *query = &search->query;
+  Bounded estimate = {hit->score.distance, 0};
+  if (signature && query->estimating && search->family_version == search->index->family_version)
+    query->family->kind->bound(query, &signature, 1, INFINITY, &estimate);
+  now.score.distance = estimate.distance;
+  if (signature && !query->estimating && !score_exactly(task, search, INFINITY, &now)) return false;
   *holds = signature && now.score.distance == hit->score.distance;
   return true;
 }

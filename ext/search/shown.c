@@ -2,13 +2,24 @@
 #include "index/postings.h"
 #include "search/search.h"
 
-// Appends the candidate to `found` if it is the first to show the same bits as `wanted`.
+// Rows whose hashes agree this often are closer than a signature can tell.
+#define ALIKE 0.97
+
+// Keeps the first candidate that shows the same bits as `wanted`. Rows in one direction from the
+// centre show the same bits however far apart they are, so any others must be close to it.
 static bool take_if_shown(Task *task, const Family *family, const uint8_t *wanted,
                           const uint8_t *candidate, Bytes *found) {
   size_t start = family->shown_start;
-  if (found->count || memcmp(wanted + start, candidate + start, family->shown_size) != 0)
-    return task_work(task, 10);
-  return bytes_append(task, found, candidate, family->signature_size);
+  if (!task_work(task, 10)) return false;
+  if (memcmp(wanted + start, candidate + start, family->shown_size) != 0) return true;
+  if (!found->count) return bytes_append(task, found, candidate, family->signature_size);
+  if (memcmp(found->at, candidate, found->count) == 0) return true;
+  Score apart;
+  if (!family_estimate(task, family, found->at, candidate, &apart) || !task_work(task, 20000))
+    return false;
+  return apart.distance == 0 ||
+         family->kind->collision(family, apart.distance, candidate) >= ALIKE ||
+         task_refuse(task, "different rows have this signature: search with the vector instead");
 }
 
 static bool find_shown_in_run(Task *task, const Family *family, Run *run, const uint8_t *wanted,
@@ -16,7 +27,7 @@ static bool find_shown_in_run(Task *task, const Family *family, Run *run, const 
   Numbers ordinals = {0};
   Probe probe = {0, family_key(family, wanted, 0)};
   bool ok = run->blank || postings_probe(task, run, &probe, 1, &ordinals);
-  for (size_t i = 0; ok && !found->count && i < ordinals.count; i++) {
+  for (size_t i = 0; ok && i < ordinals.count; i++) {
     const uint8_t *candidate = run_signature(task, run, ordinals.at[i]);
     ok = candidate && (run_is_dead(run, ordinals.at[i]) ||
                        take_if_shown(task, family, wanted, candidate, found));
