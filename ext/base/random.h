@@ -27,7 +27,9 @@ static inline Random random_start(uint64_t seed, Stream stream) {
 }
 
 static inline uint64_t random_next(Random *random) { return mix64(random->state += GOLDEN_RATIO); }
-static inline uint64_t random_below(Random *random, uint64_t n) { return random_next(random) % n; }
+static inline uint64_t random_below(Random *random, uint64_t n) {
+  return n ? random_next(random) % n : 0;
+}
 
 // Uniform in [0, 1).
 static inline double random_unit(Random *random) {

@@ -29,6 +29,7 @@ void task_report(Task *task, int code, const char *format, ...) {
   task->code = code;
   va_list arguments;
   va_start(arguments, format);
+  // NOLINTNEXTLINE(clang-analyzer-valist.Uninitialized): a false alarm of clang-tidy 14
   (void)vsnprintf(task->message, sizeof task->message, format, arguments);
   va_end(arguments);
   repair_message(task->message);
@@ -43,6 +44,7 @@ void task_locate(Task *task, const char *format, ...) {
   char place[160];
   va_list arguments;
   va_start(arguments, format);
+  // NOLINTNEXTLINE(clang-analyzer-valist.Uninitialized): a false alarm of clang-tidy 14
   (void)vsnprintf(place, sizeof place, format, arguments);
   va_end(arguments);
   Task cause = *task;

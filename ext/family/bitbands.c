@@ -18,16 +18,19 @@ bool bitbands_check_rows(Task *task, int64_t rows, size_t bits) {
 
 bool bitbands_sample(Task *task, uint64_t seed, size_t bits, const Banding *banding,
                      Numbers *positions) {
-  uint32_t *deck = memory_take(task, bits, sizeof *deck);
+  uint32_t *deck = memory_zeroed(task, bits, sizeof *deck);
   bool ok = deck && array_resize(task, positions, (size_t)banding->bands * banding->rows);
   Random random = random_start(seed, STREAM_SAMPLED_BITS);
   for (size_t i = 0; ok && i < bits; i++) deck[i] = (uint32_t)i;
-  for (size_t i = 0, dealt = 0; ok && i < positions->count; i++, dealt++) {
-    if (i % banding->rows == 0 && dealt + banding->rows > bits) dealt = 0;
-    size_t picked = dealt + (size_t)random_below(&random, bits - dealt);
-    positions->at[i] = deck[picked];
-    deck[picked] = deck[dealt];
-    deck[dealt] = positions->at[i];
+  for (size_t band = 0, dealt = 0; ok && band < banding->bands; band++) {
+    uint32_t *hand = positions->at + band * banding->rows;
+    if (dealt + banding->rows > bits) dealt = 0;
+    for (size_t i = 0; i < banding->rows && dealt < bits; i++, dealt++) {
+      size_t picked = dealt + (size_t)random_below(&random, bits - dealt);
+      hand[i] = deck[picked];
+      deck[picked] = deck[dealt];
+      deck[dealt] = hand[i];
+    }
   }
   memory_free(deck);
   return ok;

@@ -80,7 +80,7 @@ bool banding_choose(Task *task, const Settings *settings, double p, uint32_t def
         break;
   }
   if (!bands) {
-    size_t room = min_size(max_size(hashes / rows, 1), MAX_BANDS);
+    size_t room = min_size(max_size(hashes / max_size(rows, 1), 1), MAX_BANDS);
     bands = (uint32_t)fmin(bands_needed(p, rows, miss), (double)room);
   }
   *banding = (Banding){hashes, bands, rows};

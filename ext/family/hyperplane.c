@@ -206,7 +206,8 @@ size_t hyperplane_bound(Query *query, const uint8_t *const *rows, size_t count, 
                         Bounded *kept) {
   const Settings *settings = &query->family->settings;
   size_t bytes = bit_bytes(query->family), passed = 0, found = 0;
-  uint32_t differing[BOUND_BATCH], near[BOUND_BATCH];
+  uint32_t differing[BOUND_BATCH];
+  uint8_t near[BOUND_BATCH] = {0};
   kernels()->differing_bits(query->signature, rows, count, bytes, differing);
   double own = load_float(query->signature + bytes), reach = spatial_distance(settings, cutoff);
   double keep = query->estimating ? 1 : 1 - ROUNDING_SLACK;
@@ -215,7 +216,7 @@ size_t hyperplane_bound(Query *query, const uint8_t *const *rows, size_t count, 
   const double *cosines = query->table.at;
   for (size_t i = 0; i < count; i++) {
     double radius = load_float(rows[i] + bytes);
-    near[passed] = (uint32_t)i;
+    near[passed] = (uint8_t)i;
     passed += !(radius * (keep * radius - 2 * own * cosines[differing[i]]) > room);
   }
   for (size_t n = 0; n < passed; n++) {

@@ -186,8 +186,7 @@ static void merge_take(Merge *merge, Run *run) {
 // Gathers the merge that the run at `first` should lead, and says whether it is due.
 static bool plan_merge(const Index *index, size_t first, bool fully, Merge *merge) {
   Run *lead = index->runs.at[first];
-  *merge = (Merge){0};
-  merge_take(merge, lead);
+  *merge = (Merge){.readers[0].run = lead, .count = 1, .rows = run_live(lead)};
   if (!fully && lead->dead_count > lead->count / 3) return true;
   for (size_t i = first + 1; i < index->runs.count; i++) {
     Run *run = index->runs.at[i];

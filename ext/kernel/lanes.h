@@ -80,7 +80,7 @@ LANES_INLINE double lanes_sum(LaneTerm term, const float *a, const float *b, siz
 // Rows lie in scattered pages, where the CPU cannot guess what comes next.
 LANES_INLINE void prefetch_ahead(const uint8_t *const *rows, size_t row, size_t count,
                                  size_t size) {
-  enum { ROWS_AHEAD = 16 };
+  enum { ROWS_AHEAD = 24 };
   if (row + ROWS_AHEAD >= count) return;
   for (size_t at = 0; at < min_size(size, 256); at += 64)
     __builtin_prefetch(rows[row + ROWS_AHEAD] + at);

@@ -161,6 +161,12 @@ static bool fill_batch(Task *task, Batch *batch, uint32_t first) {
   }
   for (uint32_t i = 0; i < BOUND_BATCH; i++) batch->ordinals[i] = first + i;
   batch->count = count;
+  // The kernels prefetch within a batch. This gives the next one a head start.
+  uint32_t next = first + (uint32_t)count;
+  const uint8_t *ahead = next < run->count ? run->pages[next / run->rows_per_page] : NULL;
+  for (size_t at = next % run->rows_per_page * size, lines = 0;
+       ahead && at < PAGE_BYTES && lines < 32; at += 64, lines++)
+    __builtin_prefetch(ahead + at);
   return true;
 }
 

@@ -173,11 +173,13 @@ static bool meet_partners(Task *task, Join *join) {
   if (join->filters)
     found = family->kind->bound(&join->query, walk->signatures.at + walk->partner, count,
                                 join->verifier.reach, kept);
+  else
+    for (size_t i = 0; i < count; i++) kept[i] = (Bounded){0, i};
   for (size_t i = 0; i < found; i++) {
-    size_t partner = walk->partner + (join->filters ? kept[i].position : i);
+    size_t partner = walk->partner + kept[i].position;
     if (!pair_is_due(join, partner)) continue;
     Link link = {walk->rows.at[walk->pivot], walk->rows.at[partner],
-                 family_score_at(family, join->filters ? kept[i].distance : 0)};
+                 family_score_at(family, kept[i].distance)};
     if (join->verifies ? !array_push(task, &join->candidates, link)
                        : bounds_admit(&join->verifier.bounds, link.score) &&
                              !array_push(task, &join->links, link))
