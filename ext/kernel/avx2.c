@@ -36,6 +36,21 @@ AVX2 static size_t avx2_copy_plain(const uint8_t *text, size_t size, bool lower,
   return i + kernels_portable()->copy_plain(text + i, size - i, lower, out + i);
 }
 
+AVX2 static inline uint64_t avx2_stop_bits(const uint8_t *text) {
+  __m256i bytes = avx2_load(text);
+  __m256i marks = _mm256_or_si256(_mm256_cmpeq_epi8(bytes, _mm256_set1_epi8('"')),
+                                  _mm256_cmpeq_epi8(bytes, _mm256_set1_epi8('\\')));
+  return (uint32_t)_mm256_movemask_epi8(_mm256_or_si256(marks, avx2_between(bytes, 0, ' ' - 1)));
+}
+
+AVX2 static size_t avx2_find_stops(const uint8_t *text, size_t size, uint16_t *places) {
+  size_t count = 0;
+  for (size_t block = 0; block < size; block += 64)
+    count = list_bits(avx2_stop_bits(text + block) | avx2_stop_bits(text + block + 32) << 32, block,
+                      places, count);
+  return count;
+}
+
 AVX2 static void avx2_minhash(const uint32_t *keys, size_t count, const uint32_t *multipliers,
                               uint32_t *minima) {
   for (size_t first = 0; first < MINHASH_BLOCK; first += 64) {
@@ -105,7 +120,7 @@ AVX2 static int32_t avx2_masked_sum(const uint8_t *bits, const int8_t *weights, 
 }
 
 const Kernels *kernels_avx2(void) {
-  static const Kernels set = KERNEL_SET(avx2);
+  static const Kernels set = KERNEL_SET(avx2, bytewise_copy_words, avx2_find_stops);
   bool runs = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("popcnt") &&
               __builtin_cpu_supports("bmi");
   return runs ? &set : NULL;

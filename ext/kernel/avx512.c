@@ -1,11 +1,13 @@
-// Needs the vector popcount and VNNI of Ice Lake and Zen 4. Older AVX-512 CPUs run the AVX2 set.
+// Needs the vector popcount, VNNI and VBMI2 of Ice Lake and Zen 4. Older AVX-512 CPUs run the AVX2
+// set.
 #include "kernel/lanes.h"
 
 #ifdef __x86_64__
 #include <immintrin.h>
 
 #define AVX512                                                                                     \
-  __attribute__((target("avx512f,avx512bw,avx512dq,avx512vl,avx512vpopcntdq,avx512vnni,popcnt")))
+  __attribute__((target("avx512f,avx512bw,avx512dq,avx512vl,avx512vpopcntdq,avx512vnni,"           \
+                        "avx512vbmi2,popcnt")))
 
 DEFINE_LANE_KERNELS(avx512, AVX512)
 
@@ -31,6 +33,52 @@ AVX512 static size_t avx512_copy_plain(const uint8_t *text, size_t size, bool lo
     after_space = spaces >> 63;
   }
   return size;
+}
+
+AVX512 static size_t avx512_copy_words(const uint8_t *text, size_t size, WordList *words) {
+  const __m512i space = _mm512_set1_epi8(' ');
+  const __m512i lanes = _mm512_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
+  WordList list = *words;
+  size_t at = 0;
+  for (; at + 64 <= size; at += 64) {
+    __m512i bytes = _mm512_loadu_si512(text + at);
+    if (_mm512_movepi8_mask(bytes)) break;
+    uint64_t inside =
+        avx512_between(_mm512_or_si512(bytes, space), 'a', 'z') | avx512_between(bytes, '0', '9');
+    uint64_t kept = inside | inside << 1 | list.in_word;
+    __m512i packed = _mm512_maskz_compress_epi8(kept, _mm512_mask_mov_epi8(space, inside, bytes));
+    _mm512_storeu_si512(list.text + list.size, packed);
+    uint64_t starts = _mm512_cmpgt_epi8_mask(packed, space);
+    starts &= ~(starts << 1 | list.in_word);
+    for (size_t lane = 0; lane < 64; lane += 16, starts >>= 16) {
+      __m512i places = _mm512_add_epi32(lanes, _mm512_set1_epi32((int)(list.size + lane)));
+      _mm512_storeu_si512(list.starts + list.count,
+                          _mm512_maskz_compress_epi32((uint16_t)starts, places));
+      list.count += (size_t)__builtin_popcount((uint16_t)starts);
+    }
+    list.size += (size_t)__builtin_popcountll(kept);
+    list.in_word = inside >> 63;
+  }
+  *words = list;
+  return at + bytewise_copy_words(text + at, size - at, words);
+}
+
+AVX512 static size_t avx512_find_stops(const uint8_t *text, size_t size, uint16_t *places) {
+  __m512i here = _mm512_cvtepu8_epi16(_mm256_setr_epi64x(0x0706050403020100, 0x0F0E0D0C0B0A0908,
+                                                         0x1716151413121110, 0x1F1E1D1C1B1A1918));
+  size_t count = 0;
+  for (size_t block = 0; block < size; block += 64) {
+    __m512i bytes = _mm512_loadu_si512(text + block);
+    uint64_t bits = _mm512_cmpeq_epi8_mask(bytes, _mm512_set1_epi8('"')) |
+                    _mm512_cmpeq_epi8_mask(bytes, _mm512_set1_epi8('\\')) |
+                    avx512_between(bytes, 0, ' ' - 1);
+    for (size_t half = 0; half < 2; half++, bits >>= 32) {
+      _mm512_storeu_si512(places + count, _mm512_maskz_compress_epi16((uint32_t)bits, here));
+      count += (size_t)__builtin_popcount((uint32_t)bits);
+      here = _mm512_add_epi16(here, _mm512_set1_epi16(32));
+    }
+  }
+  return count;
 }
 
 AVX512 static void avx512_minhash(const uint32_t *keys, size_t count, const uint32_t *multipliers,
@@ -147,10 +195,11 @@ AVX512 static int32_t avx512_masked_sum(const uint8_t *bits, const int8_t *weigh
 }
 
 const Kernels *kernels_avx512(void) {
-  static const Kernels set = KERNEL_SET(avx512);
+  static const Kernels set = KERNEL_SET(avx512, avx512_copy_words, avx512_find_stops);
   bool runs = __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512bw") &&
               __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl") &&
-              __builtin_cpu_supports("avx512vpopcntdq") && __builtin_cpu_supports("avx512vnni");
+              __builtin_cpu_supports("avx512vpopcntdq") && __builtin_cpu_supports("avx512vnni") &&
+              __builtin_cpu_supports("avx512vbmi2");
   return runs ? &set : NULL;
 }
 

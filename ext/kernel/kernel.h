@@ -12,11 +12,25 @@ typedef void CountDifferences(const uint8_t *query, const uint8_t *const *rows, 
 // Sums in double precision, in FLOAT_LANES interleaved partial sums.
 typedef double SumOverVectors(const float *a, const float *b, size_t dims);
 
+// Words, each followed by one space, and where they start.
+typedef struct WordList {
+  uint8_t *text;
+  uint32_t *starts;
+  size_t size, count;
+  bool in_word;
+} WordList;
+
 typedef struct Kernels {
   const char *name;
   // Copies a prefix of `text` that holds only visible ASCII and lone spaces, and returns its
   // length. It may stop early, and may write 64 bytes past the prefix. text[-1] must be readable.
   size_t (*copy_plain)(const uint8_t *text, size_t size, bool lower, uint8_t *out);
+  // Appends the runs of letters and digits up to the first byte that is not ASCII, and returns how
+  // many bytes it read. It may write 64 bytes past the end of either list.
+  size_t (*copy_words)(const uint8_t *text, size_t size, WordList *words);
+  // Lists where the quotes, backslashes and control characters are, and returns how many. `size` is
+  // a multiple of 64 below 65,536. It may write 64 places past the list.
+  size_t (*find_stops)(const uint8_t *text, size_t size, uint16_t *places);
   // Turns set elements into the odd 32-bit keys that `minhash` takes.
   void (*scramble)(const uint64_t *elements, size_t count, uint64_t salt, uint32_t *keys);
   // Lowers each of MINHASH_BLOCK minima to the least product of its multiplier and a key.

@@ -87,6 +87,47 @@ LANES_INLINE void prefetch_ahead(const uint8_t *const *rows, size_t row, size_t 
   __builtin_prefetch(rows[row + ROWS_AHEAD] + size);
 }
 
+// Free of branches on the text, which would be mispredicted at the end of every word.
+static inline size_t bytewise_copy_words(const uint8_t *text, size_t size, WordList *words) {
+  static const char kept[128] = "                                                0123456789      "
+                                " ABCDEFGHIJKLMNOPQRSTUVWXYZ      abcdefghijklmnopqrstuvwxyz     ";
+  uint8_t *restrict out = words->text;
+  uint32_t *restrict starts = words->starts;
+  size_t at = 0, end = words->size, count = words->count, inside = words->in_word;
+  for (; at < size && text[at] < 0x80; at++) {
+    uint8_t byte = (uint8_t)kept[text[at]];
+    size_t is_word = byte != ' ';
+    out[end] = byte;
+    starts[count] = (uint32_t)end;
+    count += is_word & ~inside;
+    end += is_word | inside;
+    inside = is_word;
+  }
+  *words = (WordList){out, starts, end, count, inside};
+  return at;
+}
+
+// Appends the places of a block's set bits.
+LANES_INLINE size_t list_bits(uint64_t bits, size_t block, uint16_t *places, size_t count) {
+  for (; bits; bits &= bits - 1)
+    places[count++] = (uint16_t)(block + (size_t)__builtin_ctzll(bits));
+  return count;
+}
+
+static inline size_t lanes_find_stops(const uint8_t *text, size_t size, uint16_t *places) {
+  size_t count = 0;
+  for (size_t block = 0; block < size; block += 64, text += 64) {
+    uint8_t is_stop[64];
+    uint64_t bits = 0;
+    for (size_t i = 0; i < 64; i++)
+      is_stop[i] = (text[i] == '"') | (text[i] == '\\') | (text[i] < ' ');
+    for (size_t i = 0; i < 64; i += 8)
+      bits |= load_u64(is_stop + i) * 0x0102040810204080u >> 56 << i;
+    count = list_bits(bits, block, places, count);
+  }
+  return count;
+}
+
 // For the bytes that are left over after a kernel's whole vectors.
 LANES_INLINE uint32_t words_differing_bits(const uint8_t *a, const uint8_t *b, size_t size) {
   uint32_t total = 0;
@@ -131,13 +172,13 @@ LANES_INLINE uint32_t words_differing_bytes(const uint8_t *a, const uint8_t *b, 
   }
 // NOLINTEND(bugprone-macro-parentheses)
 
-#define KERNEL_SET(set)                                                                            \
+#define KERNEL_SET(set, word_copier, stop_finder)                                                  \
   {                                                                                                \
-    .name = #set, .copy_plain = set##_copy_plain, .scramble = set##_scramble,                      \
-    .minhash = set##_minhash, .differing_bytes = set##_differing_bytes,                            \
-    .differing_bits = set##_differing_bits, .masked_sum = set##_masked_sum,                        \
-    .project = set##_project, .hadamard = set##_hadamard, .dot = set##_dot,                        \
-    .squared_l2 = set##_squared_l2, .l1 = set##_l1,                                                \
+    .name = #set, .copy_plain = set##_copy_plain, .copy_words = (word_copier),                     \
+    .find_stops = (stop_finder), .scramble = set##_scramble, .minhash = set##_minhash,             \
+    .differing_bytes = set##_differing_bytes, .differing_bits = set##_differing_bits,              \
+    .masked_sum = set##_masked_sum, .project = set##_project, .hadamard = set##_hadamard,          \
+    .dot = set##_dot, .squared_l2 = set##_squared_l2, .l1 = set##_l1,                              \
   }
 
 #endif

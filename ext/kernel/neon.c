@@ -74,7 +74,7 @@ static int32_t neon_masked_sum(const uint8_t *bits, const int8_t *weights, size_
 }
 
 const Kernels *kernels_neon(void) {
-  static const Kernels set = KERNEL_SET(neon);
+  static const Kernels set = KERNEL_SET(neon, bytewise_copy_words, lanes_find_stops);
   return &set;
 }
 

@@ -41,6 +41,6 @@ static int32_t portable_masked_sum(const uint8_t *bits, const int8_t *weights, s
 }
 
 const Kernels *kernels_portable(void) {
-  static const Kernels set = KERNEL_SET(portable);
+  static const Kernels set = KERNEL_SET(portable, bytewise_copy_words, lanes_find_stops);
   return &set;
 }

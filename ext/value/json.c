@@ -1,5 +1,6 @@
 #include "value/json.h"
 
+#include "kernel/kernel.h"
 #include "value/encoding.h"
 
 static const char escape_letters[] = "\"\\/bfnrt", escape_meanings[] = "\"\\/\b\f\n\r\t";
@@ -131,6 +132,25 @@ bool json_next(JsonReader *reader, JsonScalar *key, JsonScalar *item) {
       return json_stop(reader, "a quoted key and a colon are expected");
   }
   return json_scalar(reader, item);
+}
+
+size_t json_plain_strings(JsonReader *reader, Span strings[MOST_PLAIN_STRINGS]) {
+  const uint8_t *text = reader->text.bytes + reader->at;
+  size_t size = min_size(max_size(reader->text.size - reader->at, 8) - 8, JSON_WINDOW) / 64 * 64;
+  if (!reader->items || !size || text[0] != ',' || text[1 + (text[1] == ' ')] != '"') return 0;
+  uint16_t stops[JSON_WINDOW + 64];
+  size_t pairs = kernels()->find_stops(text, size, stops) / 2, count = 0, at = 0;
+  for (; count < pairs; count++) {
+    size_t open = stops[2 * count], close = stops[2 * count + 1];
+    if (text[at] != ',' || open != at + 1 + (text[at + 1] == ' ') || text[open] != '"' ||
+        text[close] != '"')
+      break;
+    strings[count] = (Span){text + open + 1, close - open - 1};
+    at = close + 1;
+  }
+  reader->at += at;
+  reader->items += count;
+  return count;
 }
 
 void json_report(Task *task, const JsonReader *reader, const char *expected) {

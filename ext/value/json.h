@@ -23,6 +23,10 @@ typedef struct JsonReader {
 bool json_open(JsonReader *reader, Span text, uint8_t opener);
 // The next item, or JSON_END after the last. `key` is filled for objects.
 bool json_next(JsonReader *reader, JsonScalar *key, JsonScalar *item);
+// A quick way through an array: takes the next items for as long as they are strings with no
+// escapes, each right after its comma and at most one space. Eight bytes can be read from each.
+enum { JSON_WINDOW = 1024, MOST_PLAIN_STRINGS = JSON_WINDOW / 3 };
+size_t json_plain_strings(JsonReader *reader, Span strings[MOST_PLAIN_STRINGS]);
 // Reports `problem` as the task's error.
 void json_report(Task *task, const JsonReader *reader, const char *expected);
 // Replaces the escapes of a string. Its text then points into `spare`.

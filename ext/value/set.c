@@ -36,6 +36,18 @@ static inline bool json_element(Task *task, const JsonReader *reader, JsonScalar
          task_work(task, 10 + item->text.size / 4);
 }
 
+static bool read_plain_strings(Task *task, JsonReader *reader, Words *elements) {
+  Span strings[MOST_PLAIN_STRINGS];
+  for (size_t count; (count = json_plain_strings(reader, strings));) {
+    if (!array_make_room(task, elements, count) || !task_work(task, 100 + 10 * count)) return false;
+    uint64_t *out = elements->at + elements->count;
+    for (size_t i = 0; i < count; i++)
+      out[i] = element_of_padded(strings[i].bytes, strings[i].size);
+    elements->count += count;
+  }
+  return true;
+}
+
 // Leaves `reader->problem` set, with no error, where the text is no array of scalars.
 static bool read_array(Task *task, JsonReader *reader, Span text, Value *value) {
   JsonScalar item;
@@ -46,6 +58,7 @@ static bool read_array(Task *task, JsonReader *reader, Span text, Value *value) 
                                : !json_element(task, reader, &item, value, &element) ||
                                      !array_push(task, &value->elements, element))
       return false;
+    if (!value->listing && !read_plain_strings(task, reader, &value->elements)) return false;
   }
   return true;
 }

@@ -1,6 +1,7 @@
 #include "value/shingle.h"
 
 #include "base/utf8.h"
+#include "kernel/kernel.h"
 #include "value/element.h"
 #include "value/fold.h"
 
@@ -75,27 +76,14 @@ typedef struct WordCopier {
   WordState state;
 } WordCopier;
 
-// Free of branches on the text, which would be mispredicted at the end of every word.
 static size_t copy_ascii_words(WordCopier *copier, const uint8_t *text, size_t size) {
-  static const char kept[128] = "                                                0123456789      "
-                                " ABCDEFGHIJKLMNOPQRSTUVWXYZ      abcdefghijklmnopqrstuvwxyz     ";
-  uint8_t *restrict out = copier->words->at;
-  uint32_t *restrict starts = copier->starts->at;
-  size_t at = 0, end = copier->words->count, count = copier->starts->count;
-  size_t inside = copier->state == IN_WORD;
-  for (; at < size && text[at] < 0x80; at++) {
-    uint8_t byte = (uint8_t)kept[text[at]];
-    size_t is_word = byte != ' ';
-    out[end] = byte;
-    starts[count] = (uint32_t)end;
-    count += is_word & ~inside;
-    end += is_word | inside;
-    inside = is_word;
-  }
-  copier->words->count = end;
-  copier->starts->count = count;
-  copier->state = inside ? IN_WORD : BETWEEN_WORDS;
-  return at;
+  WordList list = {copier->words->at, copier->starts->at, copier->words->count,
+                   copier->starts->count, copier->state == IN_WORD};
+  size_t taken = kernels()->copy_words(text, size, &list);
+  copier->words->count = list.size;
+  copier->starts->count = list.count;
+  copier->state = list.in_word ? IN_WORD : BETWEEN_WORDS;
+  return taken;
 }
 
 static void end_word(WordCopier *copier) {

@@ -1,4 +1,4 @@
-"""Long JSON arrays, whose strings are scanned a word at a time, against Python's json."""
+"""Long JSON arrays, whose plain strings take a quicker path, against Python's json."""
 
 import json
 import random

@@ -190,12 +190,12 @@ def test_filters_on_numbers_that_were_imported_as_text(db):
 
 def test_many_identical_rows(db):
     table_of(db, [])
-    db.run("INSERT INTO t SELECT 'the same text' FROM json_each(?)", json.dumps([0] * 20_000))
+    db.run("INSERT INTO t SELECT 'the same text' FROM json_each(?)", json.dumps([0] * 100_000))
     for cut in ("WHERE k = 10", "LIMIT 10"):
         assert db.column(f"SELECT rowid FROM t('the same text') {cut}") == list(range(1, 11))
         assert db.last_search()["verified"] < 100
     assert matches(db, "the same text", "k = 10000") == list(range(1, 10_001))
-    assert db.value("SELECT count(*) FROM t('the same text')") == 20_000
+    assert db.value("SELECT count(*) FROM t('the same text')") == 100_000
 
 
 @pytest.mark.parametrize("options", ["", "tail=1", "content=''"])

@@ -33,6 +33,11 @@ def scalar_answers(db, rng):
         for fold in ("none", "case", "space", "case space unicode"):
             sql = "SELECT group_concat(shingle) FROM lsh_shingles(?, ?)"
             yield f"fold={fold}, {size}", db.rows(sql, text, f"fold={fold}, shingle=9")
+        prose = "".join(rng.choices("azAZ09/:@[`{  ." * 40 + "é\x10", k=9 * size))
+        sql = "SELECT group_concat(shingle) FROM lsh_shingles(?, 'unit=word, shingle=3, fold=none')"
+        yield f"words, {size}", db.rows(sql, prose)
+        strings = json.dumps(prose.split(" "), ensure_ascii=False)
+        yield f"strings, {size}", db.rows("SELECT minhash_sig(?, 1000)", strings)
         elements = json.dumps(list(range(size)))
         for options in (f"hashes={size}", f"hashes={size}, metric=weighted_jaccard"):
             sql = "SELECT minhash_sig(?1, ?3), minhash_sig(?2, ?3)"
