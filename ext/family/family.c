@@ -18,7 +18,7 @@ static const FamilyKind *kind_for(int64_t metric, int64_t hash) {
   return hash <= HASH_SPECTRAL && kinds[metric][hash] ? kinds[metric][hash]() : NULL;
 }
 
-// `auto` is the metric's first family: the quickest to build, and among the quickest to search.
+// `auto` is the metric's first family. docs/benchmarks.md compares them.
 static int64_t resolve_hash(const Settings *settings) {
   int64_t hash = settings->hash;
   if (hash == HASH_AUTO && settings_has(settings, OPTION_WIDTH)) return HASH_PROJECTION;
