@@ -59,7 +59,7 @@ def main():
         selection = [] if "--all" in sys.argv and number == 0 else ["-m", "not slow"]
         results.append(run_stage(folder, environment(), selection))
     passed, failed, skipped = map(sum, zip(*results, strict=True))
-    print(f"{skipped} skipped, where a host lacks the feature")
+    print(f"{skipped} skipped, where the host, the CPU or optional data is lacking")
     print(f"{passed} passed, {failed} failed")
     return 1 if failed else 0
 

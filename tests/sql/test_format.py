@@ -21,7 +21,8 @@ def released(tmp_path):
 
 @pytest.mark.parametrize("expression", GOLDEN["signatures"])
 def test_signatures_keep_their_bytes(db, expression):
-    assert db.value(f"SELECT quote({expression})") == GOLDEN["signatures"][expression]
+    quoted = db.value(f"SELECT CAST(quote({expression}) AS TEXT)")
+    assert quoted == GOLDEN["signatures"][expression]
 
 
 @pytest.mark.parametrize("table", GOLDEN["tables"])
