@@ -4,7 +4,7 @@
 
 #include "family/family.h"
 #include "functions/operand.h"
-#include "store/sql.h"
+#include "host/sql.h"
 
 #define PURE_FUNCTION (SQLITE_UTF8 | SQLITE_DETERMINISTIC | SQLITE_INNOCUOUS)
 #define MINHASH_OPTIONS (TEXT_OPTIONS | OPTION_BIT(HASHES) | OPTION_BIT(SEED))

@@ -2,8 +2,8 @@
 #ifndef LSH_FUNCTIONS_TABULAR_H
 #define LSH_FUNCTIONS_TABULAR_H
 
+#include "host/sql.h"
 #include "search/source.h"
-#include "store/sql.h"
 
 enum { MOST_INPUTS = 5 };
 

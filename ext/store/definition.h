@@ -3,7 +3,7 @@
 #define LSH_STORE_DEFINITION_H
 
 #include "base/limits.h"
-#include "store/sql.h"
+#include "host/sql.h"
 
 typedef struct Column {
   char *name, *type;

@@ -1,4 +1,4 @@
-#include "store/sql.h"
+#include "host/sql.h"
 
 #include <stdarg.h>
 

@@ -1,6 +1,6 @@
 // Running SQL on the host's connection, with errors going into the Task.
-#ifndef LSH_STORE_SQL_H
-#define LSH_STORE_SQL_H
+#ifndef LSH_HOST_SQL_H
+#define LSH_HOST_SQL_H
 
 #include "base/sqlite.h"
 #include "value/value.h"
