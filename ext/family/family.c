@@ -141,11 +141,11 @@ bool family_sign(Task *task, const Family *family, const Value *value, Signer *s
   return true;
 }
 
-bool family_show(Task *task, const Family *family, const uint8_t *signature, Bytes *shown) {
+bool family_export(Task *task, const Family *family, const uint8_t *signature, Bytes *exported) {
   if (!family->metric->has_length)
-    return signature_write(task, &family->settings, signature, shown);
-  shown->count = 0;
-  return bytes_append(task, shown, signature + family->shown_start, family->shown_size);
+    return signature_write(task, &family->settings, signature, exported);
+  exported->count = 0;
+  return bytes_append(task, exported, signature + family->exported_start, family->exported_size);
 }
 
 bool family_restore(Task *task, const Family *family, const uint8_t *signature, Value *value) {

@@ -34,11 +34,11 @@ typedef struct Family {
   const Metric *metric;
   Settings settings; // with the model's choices filled in
   Model model;
-  size_t signature_size;          // a multiple of 8; 0 while the length is unknown
-  size_t shown_start, shown_size; // the part of it that users see
-  uint32_t slots;                 // a signature starts with this many hashes of `slot_bits` each
-  unsigned key_bits;              // a bucket key's leading bits that can be set
-  bool blind;                     // nothing is learned yet, so signatures say nothing
+  size_t signature_size;                // a multiple of 8; 0 while the length is unknown
+  size_t exported_start, exported_size; // the part of it that users see
+  uint32_t slots;    // a signature starts with this many hashes of `slot_bits` each
+  unsigned key_bits; // a bucket key's leading bits that can be set
+  bool untrained;    // nothing is learned yet, so signatures say nothing
   uint64_t salt;
   size_t padded_dims;
   Numbers multipliers, sampled_bits;
@@ -137,7 +137,7 @@ double settings_reach(const Settings *settings);
 bool family_sign(Task *task, const Family *family, const Value *value, Signer *signer,
                  uint8_t *signature);
 // The signature as users see it.
-bool family_show(Task *task, const Family *family, const uint8_t *signature, Bytes *shown);
+bool family_export(Task *task, const Family *family, const uint8_t *signature, Bytes *exported);
 // The value behind a lossless family's signature, or an empty one for NULL.
 bool family_restore(Task *task, const Family *family, const uint8_t *signature, Value *value);
 void signer_free(Signer *signer);

@@ -98,7 +98,7 @@ static bool hyperplane_open(Task *task, Family *family) {
   const Model *model = &family->model;
   if (model->banding.hashes % 8 || (model->learned.count && model->learned.count != model->length))
     return task_corrupt(task, "the stored hyperplane model is not valid");
-  family->shown_size = model->banding.hashes / 8;
+  family->exported_size = model->banding.hashes / 8;
   return hyperplane_open_planes(task, family, model->banding.hashes) &&
          bitbands_open(task, family, family->slots);
 }

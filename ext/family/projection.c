@@ -51,7 +51,7 @@ static bool projection_open(Task *task, Family *family) {
   if (model->learned.count && model->learned.count != model->length)
     return task_corrupt(task, "the stored projection model is not valid");
   slots_open(family);
-  family->blind = model->width == 0;
+  family->untrained = model->width == 0;
   size_t stride = family->padded_dims = point_stride(model->length), cells = family->slots * stride;
   if (!matrix_within_limit(task, family->slots, stride) ||
       !array_resize(task, &family->matrix, cells + family->slots))
@@ -71,7 +71,7 @@ static bool projection_sign(Task *task, const Family *family, const Value *value
                             uint8_t *signature) {
   double radius;
   size_t stride = family->padded_dims, count = family->slots;
-  if (family->blind) return true;
+  if (family->untrained) return true;
   if (!point_from_centre(task, family, value, &signer->point, &radius) ||
       !array_resize(task, &signer->projected, count) ||
       !matrix_project(task, family->matrix.at, count, signer->point.at, stride,

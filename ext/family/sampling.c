@@ -33,7 +33,7 @@ static bool sampling_design(Task *task, const Settings *settings, const Sample *
 static bool sampling_open(Task *task, Family *family) {
   family->slots = family->model.length;
   family->signature_size = round_up(family->slots, 64) / 8;
-  family->shown_size = divide_up(family->slots, 8);
+  family->exported_size = divide_up(family->slots, 8);
   return bitbands_open(task, family, family->slots);
 }
 

@@ -9,7 +9,7 @@
 #define UNEQUAL_BYTES (255.0 / 256)
 
 void slots_open(Family *family) {
-  family->shown_size = family->slots = family->model.banding.hashes;
+  family->exported_size = family->slots = family->model.banding.hashes;
   family->signature_size = round_up(family->slots, 8);
 }
 

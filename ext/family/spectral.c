@@ -41,8 +41,8 @@ static Mode mode_at(const Model *model, size_t bit) {
 static float finite_float(double x) { return (float)fmax(-FLT_MAX, fmin(FLT_MAX, x)); }
 
 // Finds the axis's first mode. Its range leaves out the outermost half percent at each end.
-static bool survey_axis(Task *task, const Sample *sample, const Model *model, size_t index,
-                        const KeyedList *neighbours, Mode *mode) {
+static bool measure_axis(Task *task, const Sample *sample, const Model *model, size_t index,
+                         const KeyedList *neighbours, Mode *mode) {
   size_t dims = model->length, stride = point_stride(dims), count = sample->count;
   const float *axis = model->learned.at + axes_start(model) + index * stride;
   double *places = memory_take(task, count, sizeof *places), steps = 0;
@@ -80,7 +80,7 @@ static bool choose_modes(Task *task, const Sample *sample, Model *model) {
   KeyedList neighbours = {0};
   bool ok = sample_neighbours(task, sample, model->length, false, &neighbours);
   for (size_t axis = 0; ok && axis < axis_count(model); axis++) {
-    ok = survey_axis(task, sample, model, axis, &neighbours, &firsts[axis]);
+    ok = measure_axis(task, sample, model, axis, &neighbours, &firsts[axis]);
     next[axis] = 1;
   }
   array_free(&neighbours);
@@ -134,12 +134,12 @@ static bool spectral_open(Task *task, Family *family) {
   if (!hyperplane_open_planes(task, family, hyperplane_default_count(family->model.length)) ||
       !array_resize(task, &family->sampled_bits, (size_t)banding->bands * banding->rows))
     return false;
-  family->shown_start = family->signature_size;
-  family->shown_size = banding->hashes / 8;
-  family->signature_size += round_up(family->shown_size, 8);
+  family->exported_start = family->signature_size;
+  family->exported_size = banding->hashes / 8;
+  family->signature_size += round_up(family->exported_size, 8);
   family->key_bits = (unsigned)min_size(banding->rows, KEY_BITS);
   for (size_t i = 0; i < family->sampled_bits.count; i++)
-    family->sampled_bits.at[i] = (uint32_t)(8 * family->shown_start + i);
+    family->sampled_bits.at[i] = (uint32_t)(8 * family->exported_start + i);
   return true;
 }
 
@@ -162,7 +162,7 @@ static bool spectral_sign(Task *task, const Family *family, const Value *value, 
     double x = (places[(size_t)mode.axis] * radius - mode.start) / mode.half_period;
     if (!(fabs(x) < 0x1p52)) continue;
     double nearest = floor(x + 0.5);
-    if ((int64_t)nearest % 2 == 0) bit_set(signature + family->shown_start, bit);
+    if ((int64_t)nearest % 2 == 0) bit_set(signature + family->exported_start, bit);
     if (bit < signer->margins.count)
       signer->margins.at[bit] =
           finite_float((0.5 - fabs(x - nearest)) * mode.half_period / mode.step);

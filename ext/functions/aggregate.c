@@ -48,15 +48,15 @@ static void aggregate_final(sqlite3_context *context) {
   Group *group = sqlite3_aggregate_context(context, 0);
   if (!group) return;
   Task task;
-  Bytes slots = {0}, shown = {0};
+  Bytes slots = {0}, exported = {0};
   task_start(&task, NULL, NULL);
   if (group->minima.count && array_resize(&task, &slots, group->minima.count)) {
     minhash_finish(group->family, &group->minima, slots.at);
-    if (family_show(&task, group->family, group->has_element ? slots.at : NULL, &shown))
-      sqlite3_result_blob(context, shown.at, (int)shown.count, SQLITE_TRANSIENT);
+    if (family_export(&task, group->family, group->has_element ? slots.at : NULL, &exported))
+      sqlite3_result_blob(context, exported.at, (int)exported.count, SQLITE_TRANSIENT);
   }
   array_free(&slots);
-  array_free(&shown);
+  array_free(&exported);
   array_free(&group->minima);
   array_free(&group->decoded);
   family_free(group->family);

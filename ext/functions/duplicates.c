@@ -2,8 +2,8 @@
 #include "functions/functions.h"
 #include "functions/handle.h"
 #include "functions/tabular.h"
-#include "search/clusters.h"
-#include "search/pairs.h"
+#include "join/clusters.h"
+#include "join/pairs.h"
 #include "table/argument.h"
 
 #include <math.h>

@@ -2,10 +2,10 @@
 #include "functions/functions.h"
 #include "functions/handle.h"
 #include "functions/tabular.h"
+#include "index/snapshot.h"
+#include "join/buckets.h"
 #include "kernel/kernel.h"
-#include "search/buckets.h"
 #include "search/evaluate.h"
-#include "search/roster.h"
 #include "table/argument.h"
 
 #include <math.h>
@@ -109,20 +109,21 @@ static bool report_indexed_columns(Task *task, Rows *rows, const Table *table) {
 }
 
 static bool find_largest_bucket(Task *task, Index *index, int64_t *largest) {
-  Roster roster;
+  Snapshot snapshot;
   Buckets buckets = {0};
   Numbers keys = {0}, members = {0};
   *largest = index->signed_rows > 0;
-  bool ok = roster_open(task, &roster, index) && array_resize(task, &keys, (size_t)roster.count);
+  bool ok =
+      snapshot_open(task, &snapshot, index) && array_resize(task, &keys, (size_t)snapshot.count);
   for (uint32_t band = 0; ok && band < index->family->model.banding.bands; band++) {
-    ok = roster_band_keys(task, &roster, band, keys.at) &&
-         buckets_group(task, &buckets, keys.at, roster.count, roster.left_out.at);
+    ok = snapshot_band_keys(task, &snapshot, band, keys.at) &&
+         buckets_group(task, &buckets, keys.at, snapshot.count, snapshot.left_out.at);
     for (size_t i = 0; ok && i < buckets.order.count; i++) {
       ok = buckets_rows(task, &buckets, i, &members) && task_work(task, 10 + members.count);
       if ((int64_t)members.count > *largest) *largest = (int64_t)members.count;
     }
   }
-  roster_close(&roster);
+  snapshot_close(&snapshot);
   buckets_free(&buckets);
   array_free(&keys);
   array_free(&members);

@@ -4,7 +4,7 @@
 
 void rows_begin(Rows *rows, size_t width) {
   rows->width = width;
-  rows->shown = rows->data.count = rows->text.count = 0;
+  rows->delivered = rows->data.count = rows->text.count = 0;
 }
 
 bool rows_add_integer(Task *task, Rows *rows, int64_t integer) {
@@ -25,14 +25,14 @@ bool rows_add_text(Task *task, Rows *rows, const char *text) {
 bool rows_next(Task *task, void *state, bool *found) {
   (void)task;
   Rows *rows = state;
-  *found = ++rows->shown * rows->width <= rows->data.count;
+  *found = ++rows->delivered * rows->width <= rows->data.count;
   return true;
 }
 
 void rows_column(const void *state, sqlite3_context *context, int column) {
   const Rows *rows = state;
   if ((size_t)column >= rows->width) return;
-  const Datum *datum = &rows->data.at[(rows->shown - 1) * rows->width + (size_t)column];
+  const Datum *datum = &rows->data.at[(rows->delivered - 1) * rows->width + (size_t)column];
   if (datum->type == SQLITE_INTEGER) sqlite3_result_int64(context, datum->integer);
   if (datum->type == SQLITE_FLOAT) sqlite3_result_double(context, datum->real);
   if (datum->type == SQLITE_TEXT)

@@ -16,7 +16,7 @@ void toolbox_release(Toolbox *toolbox) {
   operand_free(&toolbox->operands[1]);
   signer_free(&toolbox->signer);
   array_free(&toolbox->signature);
-  array_free(&toolbox->shown);
+  array_free(&toolbox->exported);
   family_free(toolbox->family);
   memory_free(toolbox);
 }

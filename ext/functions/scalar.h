@@ -15,7 +15,7 @@ typedef struct Toolbox {
   Value a, b;
   Operand operands[2];
   Signer signer;
-  Bytes signature, shown;
+  Bytes signature, exported;
   Family *family; // the one used last
   Settings family_settings;
 } Toolbox;

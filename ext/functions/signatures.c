@@ -16,16 +16,16 @@ static bool read_subject(Task *task, const Call *call, Option numeric, unsigned 
          metric_of(settings)->read(task, settings, &cell, 1, &call->toolbox->a);
 }
 
-static bool result_shown_signature(Task *task, const Call *call, const Settings *settings) {
+static bool result_exported_signature(Task *task, const Call *call, const Settings *settings) {
   Toolbox *toolbox = call->toolbox;
   const Family *family = toolbox_family(task, toolbox, settings);
   bool empty = toolbox->a.kind == VALUE_EMPTY;
   if (!family || !array_resize(task, &toolbox->signature, family->signature_size) ||
       (!empty &&
        !family_sign(task, family, &toolbox->a, &toolbox->signer, toolbox->signature.at)) ||
-      !family_show(task, family, empty ? NULL : toolbox->signature.at, &toolbox->shown))
+      !family_export(task, family, empty ? NULL : toolbox->signature.at, &toolbox->exported))
     return false;
-  sqlite3_result_blob(call->context, toolbox->shown.at, (int)toolbox->shown.count,
+  sqlite3_result_blob(call->context, toolbox->exported.at, (int)toolbox->exported.count,
                       SQLITE_TRANSIENT);
   return true;
 }
@@ -34,7 +34,7 @@ static bool sign_set(Task *task, const Call *call) {
   Settings settings;
   settings_start(&settings, METRIC_JACCARD);
   return read_subject(task, call, OPTION_HASHES, MINHASH_OPTIONS | OPTION_BIT(METRIC), &settings) &&
-         result_shown_signature(task, call, &settings);
+         result_exported_signature(task, call, &settings);
 }
 
 static bool sign_vector(Task *task, const Call *call) {
@@ -43,7 +43,7 @@ static bool sign_vector(Task *task, const Call *call) {
   unsigned allowed = OPTION_BIT(HASHES) | OPTION_BIT(SEED) | OPTION_BIT(PLANES) | OPTION_BIT(DIMS);
   if (!read_subject(task, call, OPTION_HASHES, allowed, &settings)) return false;
   settings.length = (int64_t)call->toolbox->a.length;
-  return call->toolbox->a.kind == VALUE_EMPTY || result_shown_signature(task, call, &settings);
+  return call->toolbox->a.kind == VALUE_EMPTY || result_exported_signature(task, call, &settings);
 }
 
 // Each distinct shingle votes on each bit. A tie goes to a hash of them all, not always one way.

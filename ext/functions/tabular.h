@@ -43,7 +43,7 @@ typedef struct Datum {
 } Datum;
 
 typedef struct Rows {
-  size_t width, shown;
+  size_t width, delivered;
   ARRAY(Datum) data;
   Bytes text;
 } Rows;

@@ -168,11 +168,11 @@ bool changes_replay(Task *task, Index *index, Span record, size_t *count) {
     uint64_t subject = 0;
     bool valid = GET(&record, kind) && GET(&record, subject);
     Place place = kind == CHANGE_KILL ? place_to_kill(index, subject) : (Place){0};
-    uint32_t twin;
+    uint32_t earlier;
     if (kind == CHANGE_KILL)
       valid = valid && place.found;
     else
-      valid = valid && !tail_find(&index->tail, (int64_t)subject, &twin) &&
+      valid = valid && !tail_find(&index->tail, (int64_t)subject, &earlier) &&
               (kind == CHANGE_ADD_BLANK || (kind == CHANGE_ADD && size && size <= record.size));
     if (!valid || *count >= MOST_RUN_ROWS)
       return task_corrupt(task, "a logged change is not valid");

@@ -1,6 +1,6 @@
 #include "search/evaluate.h"
 
-#include "search/roster.h"
+#include "index/snapshot.h"
 #include "search/search.h"
 
 #include <math.h>
@@ -113,12 +113,12 @@ static bool run_trials(Task *task, Evaluator *evaluator, Evaluation *totals) {
   return true;
 }
 
-static bool add_trial(Task *task, Evaluator *evaluator, const Roster *roster, uint32_t row) {
+static bool add_trial(Task *task, Evaluator *evaluator, const Snapshot *snapshot, uint32_t row) {
   Trial *trial = &evaluator->trials[evaluator->count];
   const Family *family = evaluator->index->family;
-  const uint8_t *signature = roster_signature(task, roster, row);
+  const uint8_t *signature = snapshot_signature(task, snapshot, row);
   trial->matches = trial->nearest.count = 0;
-  if (!signature || !roster_rowid(task, roster, row, &trial->rowid) ||
+  if (!signature || !snapshot_rowid(task, snapshot, row, &trial->rowid) ||
       !(evaluator->source->columns
             ? source_read(task, evaluator->source, family, trial->rowid, &trial->value)
             : family_restore(task, family, signature, &trial->value)))
@@ -129,19 +129,19 @@ static bool add_trial(Task *task, Evaluator *evaluator, const Roster *roster, ui
 
 // Takes each live row with the chance that leaves exactly `samples` taken.
 static bool sample_rows(Task *task, Evaluator *evaluator, size_t samples, Evaluation *totals) {
-  Roster roster;
+  Snapshot snapshot;
   Random random = random_start(0, STREAM_TRAINING);
   uint64_t remaining = evaluator->index->signed_rows;
-  bool ok = roster_open(task, &roster, evaluator->index);
-  for (uint32_t row = 0; ok && row < roster.count && samples && remaining; row++) {
+  bool ok = snapshot_open(task, &snapshot, evaluator->index);
+  for (uint32_t row = 0; ok && row < snapshot.count && samples && remaining; row++) {
     ok = task_work(task, 10);
-    if (!ok || bit_at(roster.left_out.at, row) || random_below(&random, remaining--) >= samples)
+    if (!ok || bit_at(snapshot.left_out.at, row) || random_below(&random, remaining--) >= samples)
       continue;
     samples--;
-    ok = add_trial(task, evaluator, &roster, row) &&
+    ok = add_trial(task, evaluator, &snapshot, row) &&
          (evaluator->count < TRIALS_AT_ONCE || run_trials(task, evaluator, totals));
   }
-  roster_close(&roster);
+  snapshot_close(&snapshot);
   return ok && (!evaluator->count || run_trials(task, evaluator, totals));
 }
 

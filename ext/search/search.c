@@ -171,7 +171,7 @@ static bool needs_exact_plan(const Search *search) {
   uint64_t rows = search->index->signed_rows;
   bool wants_most = isinf(search->reach) && (rows <= TINY_TABLE || search->wanted >= rows / 4);
   return !scores_are_final(search) &&
-         (search->allowed_loss == 0 || search->index->family->blind || wants_most);
+         (search->allowed_loss == 0 || search->index->family->untrained || wants_most);
 }
 
 static bool find_by_signatures(Task *task, Search *search) {

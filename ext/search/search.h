@@ -61,6 +61,6 @@ void search_trim(Search *search);
 void search_free(Search *search);
 
 // Finds a row with this signature, as users see it, and copies its whole signature.
-bool search_find_shown(Task *task, Index *index, Span shown, Bytes *signature);
+bool search_find_exported(Task *task, Index *index, Span exported, Bytes *signature);
 
 #endif

@@ -2,7 +2,7 @@
 
 #include "index/compact.h"
 #include "store/signing.h"
-#include "store/survey.h"
+#include "store/training.h"
 
 // Past this, a rebuild starts the numbering of runs again.
 #define WORN_OUT_RUN_NUMBER 0xF0000000u
@@ -42,7 +42,7 @@ static bool fill_fresh_index(Task *task, Builder *builder) {
   Index *fresh = &builder->fresh, *old = &store->index;
   Settings settings = store->shadow.definition->settings;
   if (builder->same_rows) settings.length = old->family->model.length;
-  fresh->family = survey_content(task, &store->content, settings);
+  fresh->family = train_family(task, &store->content, settings);
   if (!fresh->family) return false;
   builder->batch_rows = index_batch_rows(fresh);
   if (store->shadow.definition->keeper != KEPT_BY_NOBODY &&

@@ -43,7 +43,7 @@ static bool check_runs(Task *task, const Index *index) {
 static bool check_rowids_unique(Task *task, Index *index) {
   Rowids rowids = {0};
   bool ok = true;
-  // Batches overlap by one, so that twins cannot hide at their ends.
+  // Batches overlap by one, so that a repeated rowid cannot hide at their ends.
   for (int64_t next = INT64_MIN; ok; next = rowids.at[rowids.count - 1]) {
     ok = index_rowids(task, index, next, INT64_MAX, CHECKED_AT_ONCE, &rowids);
     for (size_t i = 1; ok && i < rowids.count; i++)

@@ -139,10 +139,10 @@ static bool fetch_row(Task *task, void *host, int64_t rowid, const Cell **cells)
          (has_row ? read_cells(task, content, content->fetch, rowid, cells) : task_work(task, 300));
 }
 
-bool content_refuse_twin(Task *task, Content *content, int64_t rowid) {
-  bool has_twin;
-  return step_content(task, content, content->fetch, &has_twin) &&
-         (!has_twin ||
+bool content_refuse_repeated_rowid(Task *task, Content *content, int64_t rowid) {
+  bool repeated;
+  return step_content(task, content, content->fetch, &repeated) &&
+         (!repeated ||
           task_refuse(
               task,
               "two rows of %.60s would have the key %lld: the index %.60s needs %.60s to be unique",

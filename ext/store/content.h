@@ -19,7 +19,7 @@ bool content_create(Task *task, const Content *content);
 Source content_source(Content *content);
 
 // Right after the source has fetched a row of the user's table: fails if another has its key.
-bool content_refuse_twin(Task *task, Content *content, int64_t rowid);
+bool content_refuse_repeated_rowid(Task *task, Content *content, int64_t rowid);
 
 // Append to SQL in which the content table is T.
 void content_append_column(const Content *content, sqlite3_str *sql, size_t column);

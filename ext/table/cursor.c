@@ -121,11 +121,12 @@ static bool read_query(Task *task, Cursor *cursor, const Cell *query, Bytes *sig
   const Family *family = index->family;
   Span data = query->data;
   if (family->kind->learns && query->type == CELL_BLOB && data.size &&
-      data.size == family->shown_size) {
+      data.size == family->exported_size) {
     // No real vector has the bytes of a stored signature, unless they are all zero.
     bool fits_vector = data.size == (size_t)4 * family->model.length;
     bool is_zero = !data.bytes[0] && !memcmp(data.bytes, data.bytes + 1, data.size - 1);
-    if (!(fits_vector && is_zero) && !search_find_shown(task, index, data, signature)) return false;
+    if (!(fits_vector && is_zero) && !search_find_exported(task, index, data, signature))
+      return false;
     if (!signature->count && !fits_vector)
       return task_refuse(task,
                          "the BLOB has the length of a signature, but no row has it: search with "
@@ -243,12 +244,12 @@ int cursor_rowid(sqlite3_vtab_cursor *base, sqlite3_int64 *rowid) {
 static void result_signature(Task *task, Cursor *cursor, sqlite3_context *context) {
   Store *store = &cursor->table->store;
   const uint8_t *signature;
-  Bytes shown = {0};
+  Bytes exported = {0};
   if (store_refresh(task, store) &&
       index_signature(task, &store->index, cursor->hit.rowid, &signature) && signature &&
-      family_show(task, store->index.family, signature, &shown))
-    sqlite3_result_blob(context, shown.at, (int)shown.count, SQLITE_TRANSIENT);
-  array_free(&shown);
+      family_export(task, store->index.family, signature, &exported))
+    sqlite3_result_blob(context, exported.at, (int)exported.count, SQLITE_TRANSIENT);
+  array_free(&exported);
 }
 
 static void result_search_column(const Cursor *cursor, sqlite3_context *context, int hidden) {

@@ -13,7 +13,7 @@ static bool follow_row(Task *task, Store *store, int64_t rowid, bool only_if_gon
   bool ok = source.fetch(task, source.host, rowid, &cells) &&
             (!cells || only_if_gone ||
              (store_sign(task, store, rowid, cells, &change.signature) &&
-              content_refuse_twin(task, &store->content, rowid)));
+              content_refuse_repeated_rowid(task, &store->content, rowid)));
   source.release(source.host);
   if (!ok || (cells && only_if_gone)) return ok;
   change.adds = cells != NULL;

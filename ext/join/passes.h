@@ -1,10 +1,10 @@
 // A join goes over the rows in passes. Each has a mask, and puts together the rows whose signatures
 // agree under it. The masks are the table's own bands where those keep the recall; otherwise they
 // are chosen for the bound, so any bound is served by buckets.
-#ifndef LSH_SEARCH_PASSES_H
-#define LSH_SEARCH_PASSES_H
+#ifndef LSH_JOIN_PASSES_H
+#define LSH_JOIN_PASSES_H
 
-#include "search/roster.h"
+#include "index/snapshot.h"
 
 typedef struct Passes {
   uint32_t count;
@@ -13,15 +13,15 @@ typedef struct Passes {
   Words masks;
   Numbers extents; // for each mask, its first word that is not zero and its last + 1
   // The few rows that collide too rarely for the masks. A last pass compares them with every row.
-  Bytes wide;
-  uint32_t wide_count;
+  Bytes outliers;
+  uint32_t outlier_count;
 } Passes;
 
-bool passes_choose(Task *task, Passes *passes, const Roster *roster, double reach,
+bool passes_choose(Task *task, Passes *passes, const Snapshot *snapshot, double reach,
                    double allowed_loss);
 void passes_free(Passes *passes);
 // A key of KEY_BITS for every row: equal where the masked signatures are.
-bool passes_keys(Task *task, const Passes *passes, const Roster *roster, uint32_t pass,
+bool passes_keys(Task *task, const Passes *passes, const Snapshot *snapshot, uint32_t pass,
                  uint32_t *keys);
 // Whether this pass is the first in which the two agree, which makes the pair its own to verify.
 bool passes_first_to_agree(const Passes *passes, uint32_t pass, const uint8_t *a, const uint8_t *b);

@@ -1,8 +1,8 @@
 // Streams every qualifying pair of rowids, by spelling out a join's links over their copies.
-#ifndef LSH_SEARCH_PAIRS_H
-#define LSH_SEARCH_PAIRS_H
+#ifndef LSH_JOIN_PAIRS_H
+#define LSH_JOIN_PAIRS_H
 
-#include "search/join.h"
+#include "join/join.h"
 
 typedef struct Pair {
   int64_t a, b; // a < b

@@ -1,6 +1,6 @@
 // Chooses a table's hash family from a look at its values.
-#ifndef LSH_STORE_SURVEY_H
-#define LSH_STORE_SURVEY_H
+#ifndef LSH_STORE_TRAINING_H
+#define LSH_STORE_TRAINING_H
 
 #include "store/content.h"
 
@@ -8,6 +8,6 @@
 enum { FEWEST_TRAINING_ROWS = 100 };
 
 // The first value gives the length, if the settings do not.
-Family *survey_content(Task *task, Content *content, Settings settings);
+Family *train_family(Task *task, Content *content, Settings settings);
 
 #endif

@@ -1,6 +1,6 @@
 // Groups rows by key, keeping only the buckets that hold more than one.
-#ifndef LSH_SEARCH_BUCKETS_H
-#define LSH_SEARCH_BUCKETS_H
+#ifndef LSH_JOIN_BUCKETS_H
+#define LSH_JOIN_BUCKETS_H
 
 #include "base/sort.h"
 

@@ -1,6 +1,6 @@
-#include "search/clusters.h"
+#include "join/clusters.h"
 
-#include "search/forest.h"
+#include "join/forest.h"
 #include "search/search.h"
 
 size_t cluster_end(const KeyedList *members, size_t start) {
@@ -16,19 +16,19 @@ static void swap_keys_and_payloads(KeyedList *items) {
 
 // Lists (rowid, root) for each row that is not alone.
 static bool list_matched_rows(Task *task, Join *join, KeyedList *members) {
-  const Roster *roster = &join->roster;
+  const Snapshot *snapshot = &join->snapshot;
   uint32_t *parents = join->parents.at;
-  uint8_t *matched = memory_zeroed(task, divide_up(roster->count, 8), 1);
+  uint8_t *matched = memory_zeroed(task, divide_up(snapshot->count, 8), 1);
   bool ok = matched != NULL;
-  for (uint32_t row = 0; ok && row < roster->count; row++) {
+  for (uint32_t row = 0; ok && row < snapshot->count; row++) {
     parents[row] = parents[parents[row]]; // lower rows point at their roots already
     if (parents[row] != row) bit_set(matched, parents[row]);
   }
-  for (uint32_t row = 0; ok && row < roster->count; row++) {
+  for (uint32_t row = 0; ok && row < snapshot->count; row++) {
     int64_t rowid;
     ok = task_work(task, 5) &&
          (!bit_at(matched, parents[row]) ||
-          (roster_rowid(task, roster, row, &rowid) &&
+          (snapshot_rowid(task, snapshot, row, &rowid) &&
            array_push(task, members, (Keyed){rowid_key(rowid), parents[row]})));
   }
   memory_free(matched);

@@ -1,4 +1,4 @@
-#include "search/pairs.h"
+#include "join/pairs.h"
 
 bool pairs_open(Task *task, Pairs *pairs, const JoinRequest *request) {
   return join_open(task, &pairs->join, request, false);
@@ -18,7 +18,7 @@ static void start_right(Pairs *pairs) {
 
 bool pairs_next(Task *task, Pairs *pairs, Pair *pair, bool *found) {
   Join *join = &pairs->join;
-  if (!roster_check(task, &join->roster)) return false;
+  if (!snapshot_check(task, &join->snapshot)) return false;
   for (*found = false; !*found;) {
     if (!pairs->right) {
       bool linked;
@@ -29,10 +29,10 @@ bool pairs_next(Task *task, Pairs *pairs, Pair *pair, bool *found) {
     }
     int64_t left, right;
     // Rows may have changed since the first pair was read.
-    if (!roster_rowid(task, &join->roster, pairs->left - 1, &left) ||
-        !roster_rowid(task, &join->roster, pairs->right - 1, &right) || !task_work(task, 50) ||
-        !roster_is_current(task, &join->roster, pairs->left - 1, found) ||
-        (*found && !roster_is_current(task, &join->roster, pairs->right - 1, found)))
+    if (!snapshot_rowid(task, &join->snapshot, pairs->left - 1, &left) ||
+        !snapshot_rowid(task, &join->snapshot, pairs->right - 1, &right) || !task_work(task, 50) ||
+        !snapshot_is_current(task, &join->snapshot, pairs->left - 1, found) ||
+        (*found && !snapshot_is_current(task, &join->snapshot, pairs->right - 1, found)))
       return false;
     *pair = (Pair){left < right ? left : right, left < right ? right : left, pairs->link.score};
     pairs->right = join->next_copy.at[pairs->right - 1];

@@ -1,6 +1,6 @@
-#include "search/verifier.h"
+#include "join/verifier.h"
 
-#include "search/forest.h"
+#include "join/forest.h"
 
 enum {
   FIRST_JOB_PAIRS = 16,
@@ -21,8 +21,8 @@ typedef struct VerifyJob {
   ARRAY(Check) checks;
   Value a, b;
   Numbers parents;
-  Chore *chore;
-  void *chore_context;
+  SideJob *side_job;
+  void *side_job_context;
 } VerifyJob;
 
 static bool read_job_row(Task *task, const Verifier *verifier, const VerifyJob *job, uint32_t place,
@@ -36,7 +36,7 @@ static bool read_job_row(Task *task, const Verifier *verifier, const VerifyJob *
 static bool run_checks(Task *task, const void *shared, void *context) {
   const Verifier *verifier = shared;
   VerifyJob *job = context;
-  if (job->chore) return job->chore(task, job->chore_context);
+  if (job->side_job) return job->side_job(task, job->side_job_context);
   if (!forest_plant(task, &job->parents, job->rowids.count)) return false;
   uint32_t *parents = job->parents.at, loaded = UINT32_MAX;
   for (Check *check = job->checks.at; check < job->checks.at + job->checks.count; check++) {
@@ -72,7 +72,7 @@ bool verifier_open(Task *task, Verifier *verifier, int workers) {
   static const JobKind kind = {sizeof(VerifyJob), run_checks, release_checks};
   verifier->window = 1;
   verifier->job_pairs = FIRST_JOB_PAIRS;
-  verifier->family = family_copy(task, verifier->roster->index->family);
+  verifier->family = family_copy(task, verifier->snapshot->index->family);
   if (verifier->family) verifier->pipeline = pipeline_open(task, &kind, verifier, workers);
   return verifier->pipeline != NULL;
 }
@@ -97,7 +97,7 @@ static bool fetch_into_job(Task *task, Verifier *verifier, VerifyJob *job, uint3
   const Source *source = &verifier->source;
   const Cell *cells;
   int64_t rowid;
-  bool ok = roster_rowid(task, verifier->roster, row, &rowid) &&
+  bool ok = snapshot_rowid(task, verifier->snapshot, row, &rowid) &&
             source->fetch(task, source->host, rowid, &cells) &&
             cells_keep(task, &job->cells, cells ? cells : absent, source->columns) &&
             array_push(task, &job->rowids, rowid) &&
@@ -119,11 +119,11 @@ bool verifier_add(Task *task, Verifier *verifier, Link candidate) {
   return true;
 }
 
-void verifier_add_chore(Verifier *verifier, Chore *chore, void *context) {
+void verifier_add_side_job(Verifier *verifier, SideJob *side_job, void *context) {
   VerifyJob *job = pipeline_vacant(verifier->pipeline);
-  job->chore = chore;
-  job->chore_context = context;
-  verifier->chore_pending = true;
+  job->side_job = side_job;
+  job->side_job_context = context;
+  verifier->side_job_pending = true;
   pipeline_submit(verifier->pipeline);
 }
 
@@ -139,8 +139,8 @@ bool verifier_collect(Task *task, Verifier *verifier, Links *links) {
   for (size_t i = 0; i < job->checks.count; i++)
     if (job->checks.at[i].qualifies && !array_push(task, links, job->checks.at[i].link))
       return false;
-  if (job->chore) verifier->chore_pending = false;
-  job->chore = NULL;
+  if (job->side_job) verifier->side_job_pending = false;
+  job->side_job = NULL;
   cells_clear(&job->cells);
   job->rowids.count = job->checks.count = 0;
   verifier->window = min_size(verifier->window + 1, PIPELINE_DEPTH);

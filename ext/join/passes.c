@@ -1,4 +1,4 @@
-#include "search/passes.h"
+#include "join/passes.h"
 
 #include "family/sampling.h"
 #include "kernel/kernel.h"
@@ -7,7 +7,7 @@
 
 enum {
   MOST_PASSES = 1024,
-  MOST_WIDE_ROWS = 256,
+  MOST_OUTLIERS = 256,
   SAMPLED_ROWS = BOUND_BATCH,
   LONGEST_RANDOM_MASK = 96,
   MOST_KEPT_BLOCKS = 6,
@@ -29,38 +29,39 @@ typedef struct Planner {
   Scheme best;
 } Planner;
 
-static bool find_wide_rows(Task *task, Passes *passes, const Roster *roster, double reach,
-                           double *chance) {
-  const Family *family = roster->index->family;
-  uint64_t *order = memory_take(task, roster->count, sizeof *order);
-  bool ok = order && bytes_zero(task, &passes->wide, roster->left_out.count);
-  for (uint32_t row = 0; ok && row < roster->count; row++) {
-    index_trim(roster->index);
-    const uint8_t *signature = roster_signature(task, roster, row);
+static bool find_outliers(Task *task, Passes *passes, const Snapshot *snapshot, double reach,
+                          double *chance) {
+  const Family *family = snapshot->index->family;
+  uint64_t *order = memory_take(task, snapshot->count, sizeof *order);
+  bool ok = order && bytes_zero(task, &passes->outliers, snapshot->left_out.count);
+  for (uint32_t row = 0; ok && row < snapshot->count; row++) {
+    index_trim(snapshot->index);
+    const uint8_t *signature = snapshot_signature(task, snapshot, row);
     ok = signature && task_work(task, 30);
     double p = ok ? family->kind->collision(family, reach, signature) : 0;
     order[row] = (uint64_t)(p * UINT32_MAX) << 32 | row;
   }
-  if (ok && sort_upper_halves(task, order, roster->count)) {
-    uint64_t least = order[min_size(MOST_WIDE_ROWS, roster->count / 8)] >> 32;
-    for (; order[passes->wide_count] >> 32 < least; passes->wide_count++)
-      bit_set(passes->wide.at, (uint32_t)order[passes->wide_count]);
+  if (ok && sort_upper_halves(task, order, snapshot->count)) {
+    uint64_t least = order[min_size(MOST_OUTLIERS, snapshot->count / 8)] >> 32;
+    for (; order[passes->outlier_count] >> 32 < least; passes->outlier_count++)
+      bit_set(passes->outliers.at, (uint32_t)order[passes->outlier_count]);
     *chance = (double)least / UINT32_MAX;
   }
   memory_free(order);
   return !task->code;
 }
 
-static bool survey_far_pairs(Task *task, Planner *planner, const Roster *roster) {
+static bool sample_far_pairs(Task *task, Planner *planner, const Snapshot *snapshot) {
   const Family *family = planner->family;
   const uint8_t *sample[SAMPLED_ROWS];
   uint32_t differing[SAMPLED_ROWS];
-  size_t count = min_size(roster->count, SAMPLED_ROWS);
+  size_t count = min_size(snapshot->count, SAMPLED_ROWS);
   size_t size = round_up((size_t)family->slots * family->kind->slot_bits, 64) / 8;
   CountDifferences *compare =
       family->kind->slot_bits == 8 ? kernels()->differing_bytes : kernels()->differing_bits;
   for (size_t i = 0; i < count; i++) {
-    sample[i] = roster_signature(task, roster, (uint32_t)((uint64_t)i * roster->count / count));
+    sample[i] =
+        snapshot_signature(task, snapshot, (uint32_t)((uint64_t)i * snapshot->count / count));
     if (!sample[i] || !task_work(task, i * size / 16)) return false;
     compare(sample[i], sample, i, size, differing);
     for (size_t j = 0; j < i; j++)
@@ -115,19 +116,19 @@ static void consider_blocks(Planner *planner, uint32_t radius) {
   }
 }
 
-static bool choose_scheme(Task *task, const Roster *roster, double chance, double miss,
+static bool choose_scheme(Task *task, const Snapshot *snapshot, double chance, double miss,
                           Scheme *scheme) {
-  const Family *family = roster->index->family;
-  double rows = roster->count;
+  const Family *family = snapshot->index->family;
+  double rows = snapshot->count;
   // One pass with an empty mask compares every pair.
   Planner planner = {family, rows, .best = {.cost = rows * rows / 2 * PAIR_COST, .passes = 1}};
   size_t size = (size_t)family->slots + 1;
   bool ok = array_resize(task, &planner.far, size) && array_resize(task, &planner.near, size);
   if (ok) memset(planner.far.at, 0, size * sizeof(double));
-  ok = ok && survey_far_pairs(task, &planner, roster);
+  ok = ok && sample_far_pairs(task, &planner, snapshot);
   bool lossless = family->kind->lossless;
   if (ok && lossless) consider_blocks(&planner, (uint32_t)lround((1 - chance) * family->slots));
-  if (ok && miss > 0 && !family->blind && !(lossless && family->slots <= ALWAYS_EXACT_BITS))
+  if (ok && miss > 0 && !family->untrained && !(lossless && family->slots <= ALWAYS_EXACT_BITS))
     ok = consider_random_masks(task, &planner, chance, miss);
   *scheme = planner.best;
   array_free(&planner.far);
@@ -177,21 +178,21 @@ static bool make_masks(Task *task, Passes *passes, const Family *family, Scheme 
   return true;
 }
 
-bool passes_choose(Task *task, Passes *passes, const Roster *roster, double reach,
+bool passes_choose(Task *task, Passes *passes, const Snapshot *snapshot, double reach,
                    double allowed_loss) {
-  const Family *family = roster->index->family;
+  const Family *family = snapshot->index->family;
   const Banding *banding = &family->model.banding;
   double chance = 0;
-  if (family->kind->uneven && !find_wide_rows(task, passes, roster, reach, &chance)) return false;
+  if (family->kind->uneven && !find_outliers(task, passes, snapshot, reach, &chance)) return false;
   if (!family->kind->uneven) chance = family->kind->collision(family, reach, NULL);
   double miss = LAYOUT_SHARE * allowed_loss;
   passes->stored =
-      family->kind->slot_bits == 8 && !family->blind && allowed_loss > 0 &&
+      family->kind->slot_bits == 8 && !family->untrained && allowed_loss > 0 &&
       miss_chance(chance, banding->bands, banding->rows) <= BUCKET_SHARE * allowed_loss;
   Scheme scheme = {.size = banding->rows};
   if (passes->stored)
     scheme.passes = (uint32_t)fmin(banding->bands, bands_needed(chance, banding->rows, miss));
-  else if (!choose_scheme(task, roster, chance, miss, &scheme))
+  else if (!choose_scheme(task, snapshot, chance, miss, &scheme))
     return false;
   return make_masks(task, passes, family, scheme);
 }
@@ -199,17 +200,17 @@ bool passes_choose(Task *task, Passes *passes, const Roster *roster, double reac
 void passes_free(Passes *passes) {
   array_free(&passes->masks);
   array_free(&passes->extents);
-  array_free(&passes->wide);
+  array_free(&passes->outliers);
 }
 
-bool passes_keys(Task *task, const Passes *passes, const Roster *roster, uint32_t pass,
+bool passes_keys(Task *task, const Passes *passes, const Snapshot *snapshot, uint32_t pass,
                  uint32_t *keys) {
-  if (passes->stored) return roster_band_keys(task, roster, pass, keys);
+  if (passes->stored) return snapshot_band_keys(task, snapshot, pass, keys);
   const uint64_t *mask = passes->masks.at + pass * passes->words;
   const uint32_t *extent = passes->extents.at + (size_t)2 * pass;
-  for (uint32_t row = 0; row < roster->count; row++) {
-    index_trim(roster->index);
-    const uint8_t *signature = roster_signature(task, roster, row);
+  for (uint32_t row = 0; row < snapshot->count; row++) {
+    index_trim(snapshot->index);
+    const uint8_t *signature = snapshot_signature(task, snapshot, row);
     if (!signature || !task_work(task, 8 + passes->words)) return false;
     uint64_t hash = 0;
     for (size_t i = extent[0]; i < extent[1]; i++)

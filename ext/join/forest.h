@@ -1,6 +1,6 @@
 // Disjoint sets. Each item names a parent, and a set's root is its lowest item.
-#ifndef LSH_SEARCH_FOREST_H
-#define LSH_SEARCH_FOREST_H
+#ifndef LSH_JOIN_FOREST_H
+#define LSH_JOIN_FOREST_H
 
 #include "base/memory.h"
 

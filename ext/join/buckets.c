@@ -1,4 +1,4 @@
-#include "search/buckets.h"
+#include "join/buckets.h"
 
 enum { GROUP_STRIDE = 8192 };
 

@@ -1,63 +1,64 @@
-#include "store/survey.h"
+#include "store/training.h"
 
 #include "family/points.h"
 
 enum { SAMPLE_ROWS = 2048, SAMPLE_FLOATS = 1 << 22 };
 
-typedef struct Survey {
+typedef struct Sampler {
   Settings settings;
   Sample sample;
   Value value;
   Random random;
-} Survey;
+} Sampler;
 
 // Reservoir sampling. Only the rows that enter the sample are read.
-static bool survey_row(Task *task, Survey *survey, int64_t rowid, const Cell *cells) {
-  Sample *sample = &survey->sample;
-  Settings *settings = &survey->settings;
+static bool offer_row(Task *task, Sampler *sampler, int64_t rowid, const Cell *cells) {
+  Sample *sample = &sampler->sample;
+  Settings *settings = &sampler->settings;
   size_t room =
       min_size(SAMPLE_ROWS, SAMPLE_FLOATS / point_stride(max_size((size_t)settings->length, 1)));
   if (!cells->data.size) return true;
   uint64_t place =
-      sample->count < room ? sample->count : random_below(&survey->random, sample->population + 1);
+      sample->count < room ? sample->count : random_below(&sampler->random, sample->population + 1);
   sample->population++;
   if (place >= room) return true;
-  if (!metric_of(settings)->read(task, settings, cells, 1, &survey->value)) {
+  if (!metric_of(settings)->read(task, settings, cells, 1, &sampler->value)) {
     task_locate(task, "row %lld", (long long)rowid);
     return false;
   }
-  if (!settings->length) settings->length = (int64_t)survey->value.length;
-  if (survey->value.kind == VALUE_EMPTY || !family_learns(settings)) return true;
-  size_t stride = point_stride(survey->value.length);
+  if (!settings->length) settings->length = (int64_t)sampler->value.length;
+  if (sampler->value.kind == VALUE_EMPTY || !family_learns(settings)) return true;
+  size_t stride = point_stride(sampler->value.length);
   sample->count += place == sample->count;
   if (!array_resize(task, &sample->points, sample->count * stride)) return false;
-  vector_as_point(settings, &survey->value, sample->points.at + place * stride);
+  vector_as_point(settings, &sampler->value, sample->points.at + place * stride);
   return true;
 }
 
-static bool survey_rows(Task *task, Content *content, Survey *survey) {
+static bool sample_content(Task *task, Content *content, Sampler *sampler) {
   sqlite3_stmt *scan = NULL;
   bool ok = content_open_scan(task, content, &scan);
-  while (ok && (family_learns(&survey->settings) || !survey->settings.length)) {
+  while (ok && (family_learns(&sampler->settings) || !sampler->settings.length)) {
     int64_t rowid;
     const Cell *cells;
     ok = content_scan_row(task, content, scan, &rowid, &cells);
     if (!ok || !cells) break;
-    ok = survey_row(task, survey, rowid, cells);
+    ok = offer_row(task, sampler, rowid, cells);
   }
   sqlite3_finalize(scan);
   return ok;
 }
 
-Family *survey_content(Task *task, Content *content, Settings settings) {
-  Survey survey = {settings, .random = random_start((uint64_t)settings.seed, STREAM_TRAINING)};
+Family *train_family(Task *task, Content *content, Settings settings) {
+  Sampler sampler = {settings, .random = random_start((uint64_t)settings.seed, STREAM_TRAINING)};
   bool has_values = content->definition->keeper != KEPT_BY_NOBODY;
-  bool ok = !has_values || !metric_of(&settings)->has_length || survey_rows(task, content, &survey);
-  bool enough = survey.sample.population >= FEWEST_TRAINING_ROWS;
+  bool ok =
+      !has_values || !metric_of(&settings)->has_length || sample_content(task, content, &sampler);
+  bool enough = sampler.sample.population >= FEWEST_TRAINING_ROWS;
   Family *family =
-      ok ? family_design(task, &survey.settings, enough ? &survey.sample : NULL) : NULL;
-  array_free(&survey.sample.points);
-  value_free(&survey.value);
+      ok ? family_design(task, &sampler.settings, enough ? &sampler.sample : NULL) : NULL;
+  array_free(&sampler.sample.points);
+  value_free(&sampler.value);
   if (!family || has_values ||
       !(family->model.hash == HASH_SPECTRAL ||
         (family->model.hash == HASH_PROJECTION && family->model.width == 0)))

@@ -1,11 +1,11 @@
 // Finds a table's similar pairs by walking its buckets. Rows with identical values are collapsed
 // first: one stands for its copies in every link.
-#ifndef LSH_SEARCH_JOIN_H
-#define LSH_SEARCH_JOIN_H
+#ifndef LSH_JOIN_JOIN_H
+#define LSH_JOIN_JOIN_H
 
-#include "search/buckets.h"
-#include "search/passes.h"
-#include "search/verifier.h"
+#include "join/buckets.h"
+#include "join/passes.h"
+#include "join/verifier.h"
 
 typedef struct JoinRequest {
   Index *index;
@@ -25,7 +25,7 @@ typedef struct BucketWalk {
 } BucketWalk;
 
 typedef struct Join {
-  Roster roster;
+  Snapshot snapshot;
   Numbers next_copy; // a row's next copy + 1, or 0
   Numbers parents;   // the clusters so far, if only those are wanted
   Passes passes;

@@ -1,12 +1,12 @@
 // Identical values have identical signatures, so they all meet in a bucket of the first pass.
 #include "base/hash.h"
-#include "search/join.h"
+#include "join/join.h"
 
 static bool hash_row_value(Task *task, const Join *join, uint32_t row, uint64_t *hash) {
   const Source *source = &join->verifier.source;
   const Cell *cells;
   int64_t rowid;
-  bool ok = roster_rowid(task, &join->roster, row, &rowid) &&
+  bool ok = snapshot_rowid(task, &join->snapshot, row, &rowid) &&
             source->fetch(task, source->host, rowid, &cells);
   if (ok && !cells) *hash = mix64(row); // an absent row is nobody's copy
   for (size_t i = 0; ok && cells && i < source->columns; i++) {
@@ -28,10 +28,10 @@ static bool link_copies(Task *task, Join *join, const Keyed *copies, size_t coun
   for (size_t i = 1; i < count; i++) {
     uint32_t row = rows[copies[i].payload];
     join->next_copy.at[rows[copies[i - 1].payload]] = row + 1;
-    bit_set(join->roster.left_out.at, row);
+    bit_set(join->snapshot.left_out.at, row);
   }
   uint32_t first = rows[copies[0].payload];
-  Link link = {first, first, family_score_at(join->roster.index->family, 0)};
+  Link link = {first, first, family_score_at(join->snapshot.index->family, 0)};
   return !bounds_admit(&join->verifier.bounds, link.score) || array_push(task, &join->links, link);
 }
 
@@ -49,7 +49,7 @@ static bool link_equal_values(Task *task, Join *join, Keyed *likes, size_t count
 
 bool join_collapse_copies(Task *task, Join *join) {
   BucketWalk *walk = &join->walk;
-  size_t count = walk->rows.count, size = join->roster.index->family->signature_size;
+  size_t count = walk->rows.count, size = join->snapshot.index->family->signature_size;
   if (!array_resize(task, &join->likes, count)) return false;
   Keyed *likes = join->likes.at;
   for (size_t i = 0; i < count; i++) {
@@ -65,7 +65,7 @@ bool join_collapse_copies(Task *task, Join *join) {
   for (size_t i = 0; i < count; i++) {
     walk->rows.at[kept] = walk->rows.at[i];
     walk->signatures.at[kept] = walk->signatures.at[i];
-    kept += !bit_at(join->roster.left_out.at, walk->rows.at[i]);
+    kept += !bit_at(join->snapshot.left_out.at, walk->rows.at[i]);
   }
   walk->rows.count = walk->signatures.count = kept;
   return true;

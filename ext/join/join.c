@@ -1,35 +1,35 @@
-#include "search/join.h"
+#include "join/join.h"
 
-#include "search/forest.h"
+#include "join/forest.h"
 
 #include <math.h>
 
 bool join_open(Task *task, Join *join, const JoinRequest *request, bool connecting) {
   const Family *family = request->index->family;
-  Roster *roster = &join->roster;
+  Snapshot *snapshot = &join->snapshot;
   double reach = bounds_reach(&request->bounds, family), allowed_loss = 1 - request->recall;
-  if (!roster_open(task, roster, request->index) ||
-      (connecting && !forest_plant(task, &join->parents, roster->count)))
+  if (!snapshot_open(task, snapshot, request->index) ||
+      (connecting && !forest_plant(task, &join->parents, snapshot->count)))
     return false;
-  if (roster->count < 2 || reach < 0) return true;
+  if (snapshot->count < 2 || reach < 0) return true;
   join->verifies = request->source.columns && !family->kind->lossless;
-  join->filters = !join->verifies || (allowed_loss > 0 && !family->blind);
+  join->filters = !join->verifies || (allowed_loss > 0 && !family->untrained);
   join->query =
       (Query){.family = family, .estimating = !join->verifies, .allowed_loss = allowed_loss};
   join->verifier =
-      (Verifier){roster, request->source, request->bounds, reach, .connecting = connecting};
-  if (!array_resize(task, &join->keys, (size_t)roster->count) ||
-      !array_resize(task, &join->next_copy, (size_t)roster->count))
+      (Verifier){snapshot, request->source, request->bounds, reach, .connecting = connecting};
+  if (!array_resize(task, &join->keys, (size_t)snapshot->count) ||
+      !array_resize(task, &join->next_copy, (size_t)snapshot->count))
     return false;
-  memset(join->next_copy.at, 0, roster->count * sizeof(uint32_t));
+  memset(join->next_copy.at, 0, snapshot->count * sizeof(uint32_t));
   return query_aim(task, &join->query) &&
          (!join->verifies || verifier_open(task, &join->verifier, request->workers)) &&
-         passes_choose(task, &join->passes, roster, reach, allowed_loss);
+         passes_choose(task, &join->passes, snapshot, reach, allowed_loss);
 }
 
 void join_close(Join *join) {
   verifier_close(&join->verifier);
-  roster_close(&join->roster);
+  snapshot_close(&join->snapshot);
   passes_free(&join->passes);
   buckets_free(&join->buckets);
   buckets_free(&join->next_buckets);
@@ -49,11 +49,11 @@ static bool look_up_signatures(Task *task, Join *join) {
   BucketWalk *walk = &join->walk;
   if (!array_resize(task, &walk->signatures, walk->rows.count)) return false;
   for (size_t i = 0; i < walk->rows.count; i++) {
-    walk->signatures.at[i] = roster_signature(task, &join->roster, walk->rows.at[i]);
+    walk->signatures.at[i] = snapshot_signature(task, &join->snapshot, walk->rows.at[i]);
     if (!walk->signatures.at[i] || !task_work(task, 20)) return false;
     __builtin_prefetch(walk->signatures.at[i]);
   }
-  walk->evictions = join->roster.index->pager->evictions;
+  walk->evictions = join->snapshot.index->pager->evictions;
   return true;
 }
 
@@ -74,7 +74,7 @@ static void begin_walk(BucketWalk *walk, size_t pivots) {
 
 static bool enter_bucket(Task *task, Join *join) {
   BucketWalk *walk = &join->walk;
-  index_trim(join->roster.index);
+  index_trim(join->snapshot.index);
   if (!buckets_rows(task, &join->buckets, join->next_bucket++, &walk->rows)) return false;
   if (all_connected(join)) return task_work(task, 10 * walk->rows.count);
   if (!look_up_signatures(task, join) || (join->pass == 1 && !join_collapse_copies(task, join)))
@@ -83,19 +83,19 @@ static bool enter_bucket(Task *task, Join *join) {
   return true;
 }
 
-static bool is_wide(const Join *join, uint32_t row) {
-  return join->passes.wide_count && bit_at(join->passes.wide.at, row);
+static bool is_outlier(const Join *join, uint32_t row) {
+  return join->passes.outlier_count && bit_at(join->passes.outliers.at, row);
 }
 
-// One bucket of every row, in which only the wide ones, which come first, are pivots.
-static bool enter_wide_pass(Task *task, Join *join) {
+// One bucket of every row, in which only the outliers, which come first, are pivots.
+static bool enter_outlier_pass(Task *task, Join *join) {
   BucketWalk *walk = &join->walk;
   size_t pivots = 0;
   walk->rows.count = 0;
-  for (int wide = 1; wide >= 0; wide--) {
+  for (int outlier = 1; outlier >= 0; outlier--) {
     pivots = walk->rows.count;
-    for (uint32_t row = 0; row < join->roster.count; row++)
-      if (is_wide(join, row) == wide && !bit_at(join->roster.left_out.at, row) &&
+    for (uint32_t row = 0; row < join->snapshot.count; row++)
+      if (is_outlier(join, row) == outlier && !bit_at(join->snapshot.left_out.at, row) &&
           !array_push(task, &walk->rows, row))
         return false;
   }
@@ -105,19 +105,19 @@ static bool enter_wide_pass(Task *task, Join *join) {
 
 static bool group_next_pass(Task *task, void *context) {
   Join *join = context;
-  return buckets_group(task, &join->next_buckets, join->keys.at, join->roster.count,
-                       join->roster.left_out.at);
+  return buckets_group(task, &join->next_buckets, join->keys.at, join->snapshot.count,
+                       join->snapshot.left_out.at);
 }
 
 static bool find_next_keys(Task *task, Join *join) {
-  return passes_keys(task, &join->passes, &join->roster, join->pass, join->keys.at);
+  return passes_keys(task, &join->passes, &join->snapshot, join->pass, join->keys.at);
 }
 
 static bool enter_pass(Task *task, Join *join) {
   join->next_bucket = join->buckets.order.count = 0;
   if (join->pass == join->passes.count) {
     join->pass++;
-    return enter_wide_pass(task, join);
+    return enter_outlier_pass(task, join);
   }
   if (!join->grouped_ahead && (!find_next_keys(task, join) || !group_next_pass(task, join)))
     return false;
@@ -128,7 +128,7 @@ static bool enter_pass(Task *task, Join *join) {
   join->grouped_ahead = ++join->pass > 1 && join->pass < join->passes.count && join->verifies;
   if (!join->grouped_ahead) return true;
   if (!find_next_keys(task, join)) return false;
-  verifier_add_chore(&join->verifier, group_next_pass, join);
+  verifier_add_side_job(&join->verifier, group_next_pass, join);
   return true;
 }
 
@@ -155,7 +155,8 @@ static void set_connected_aside(Join *join, size_t end) {
 static bool pair_is_due(const Join *join, size_t partner) {
   const BucketWalk *walk = &join->walk;
   if (join->pass > join->passes.count) return true;
-  return !is_wide(join, walk->rows.at[walk->pivot]) && !is_wide(join, walk->rows.at[partner]) &&
+  return !is_outlier(join, walk->rows.at[walk->pivot]) &&
+         !is_outlier(join, walk->rows.at[partner]) &&
          passes_first_to_agree(&join->passes, join->pass - 1, walk->signatures.at[walk->pivot],
                                walk->signatures.at[partner]);
 }
@@ -163,7 +164,7 @@ static bool pair_is_due(const Join *join, size_t partner) {
 static bool meet_partners(Task *task, Join *join) {
   BucketWalk *walk = &join->walk;
   const Family *family = join->query.family;
-  if (walk->evictions != join->roster.index->pager->evictions && !look_up_signatures(task, join))
+  if (walk->evictions != join->snapshot.index->pager->evictions && !look_up_signatures(task, join))
     return false;
   size_t end = min_size(walk->rows.count, walk->partner + BOUND_BATCH);
   if (join->parents.at && join->pass <= join->passes.count) set_connected_aside(join, end);
@@ -192,9 +193,9 @@ static bool meet_partners(Task *task, Join *join) {
 }
 
 // A row that has changed under the cursor no longer stands for its copies: the next of them does.
-static bool find_stand_in(Task *task, const Join *join, uint32_t *row) {
+static bool find_representative(Task *task, const Join *join, uint32_t *row) {
   for (bool current; join->next_copy.at[*row]; *row = join->next_copy.at[*row] - 1) {
-    if (!roster_is_current(task, &join->roster, *row, &current)) return false;
+    if (!snapshot_is_current(task, &join->snapshot, *row, &current)) return false;
     if (current) break;
   }
   return true;
@@ -204,7 +205,7 @@ static bool pass_on_candidate(Task *task, Join *join) {
   Link link = join->candidates.at[join->next_candidate++];
   if (join->next_candidate == join->candidates.count)
     join->next_candidate = join->candidates.count = 0;
-  return find_stand_in(task, join, &link.a) && find_stand_in(task, join, &link.b) &&
+  return find_representative(task, join, &link.a) && find_representative(task, join, &link.b) &&
          verifier_add(task, &join->verifier, link);
 }
 
@@ -215,8 +216,8 @@ static bool advance_join(Task *task, Join *join, bool *finished) {
   if (join->walk.pivot < join->walk.pivots) return meet_partners(task, join);
   if (join->next_bucket < join->buckets.order.count) return enter_bucket(task, join);
   bool pending = verifier_flush(verifier);
-  if (join->pass < join->passes.count + (join->passes.wide_count > 0) && !verifier->chore_pending &&
-      !verifier_is_full(verifier))
+  if (join->pass < join->passes.count + (join->passes.outlier_count > 0) &&
+      !verifier->side_job_pending && !verifier_is_full(verifier))
     return enter_pass(task, join);
   *finished = !pending;
   return !pending || verifier_collect(task, verifier, &join->links);
@@ -224,7 +225,7 @@ static bool advance_join(Task *task, Join *join, bool *finished) {
 
 bool join_next(Task *task, Join *join, Link *link, bool *found) {
   bool finished = false;
-  if (!roster_check(task, &join->roster)) return false;
+  if (!snapshot_check(task, &join->snapshot)) return false;
   if (join->next_link == join->links.count) join->next_link = join->links.count = 0;
   while (!join->links.count && !finished)
     if (!advance_join(task, join, &finished)) return false;

@@ -1,8 +1,8 @@
 // Groups the rows that have a match.
-#ifndef LSH_SEARCH_CLUSTERS_H
-#define LSH_SEARCH_CLUSTERS_H
+#ifndef LSH_JOIN_CLUSTERS_H
+#define LSH_JOIN_CLUSTERS_H
 
-#include "search/join.h"
+#include "join/join.h"
 
 typedef enum Linkage { LINKAGE_CONNECTED, LINKAGE_LEADER } Linkage;
 
