@@ -14,6 +14,12 @@ bool sort_words(Task *task, uint64_t *words, size_t count);
 bool sort_upper_halves(Task *task, uint64_t *words, size_t count);
 bool sort_keyed(Task *task, Keyed *items, size_t count);
 bool sort_rowids(Task *task, int64_t *rowids, size_t count);
+// Where the items that have the key of the one at `start` end.
+static inline size_t same_key_end(const Keyed *items, size_t start, size_t count) {
+  size_t end = start + 1;
+  while (end < count && items[end].key == items[start].key) end++;
+  return end;
+}
 // Drops repeats from sorted words.
 bool unique_words(Task *task, uint64_t *words, size_t *count);
 

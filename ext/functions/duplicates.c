@@ -112,7 +112,7 @@ static bool compute_clusters(Task *task, Table *table, void *state) {
       !array_resize(task, &cursor->sizes, cursor->members.count))
     return false;
   for (size_t start = 0, end; start < cursor->members.count; start = end) {
-    end = cluster_end(&cursor->members, start);
+    end = same_key_end(cursor->members.at, start, cursor->members.count);
     for (size_t i = start; i < end; i++) cursor->sizes.at[i] = (uint32_t)(end - start);
   }
   return true;

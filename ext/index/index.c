@@ -2,6 +2,8 @@
 
 #define MOST_TABLE_ROWS 4000000000u
 
+enum { ROWID_BATCH = 4096 };
+
 void runs_retire(Runs *runs) {
   for (size_t i = 0; i < runs->count; i++) {
     if (runs->at[i]) runs->at[i]->retired = true;
@@ -107,6 +109,28 @@ bool index_rowids(Task *task, Index *index, int64_t first, int64_t last, size_t 
   rowids->count = min_size(rowids->count, most);
   return true;
 }
+
+// Batches overlap by one, so that a repeated rowid cannot hide at their ends.
+static bool load_rowid_batch(Task *task, Index *index, RowidScan *scan) {
+  Rowids *batch = &scan->batch;
+  bool resumes = batch->count > 0;
+  int64_t first = resumes ? batch->at[batch->count - 1] : INT64_MIN;
+  if (!index_rowids(task, index, first, INT64_MAX, ROWID_BATCH, batch)) return false;
+  scan->next = resumes && batch->count && batch->at[0] == first;
+  for (size_t i = 1; i < batch->count; i++)
+    if (batch->at[i] == batch->at[i - 1])
+      return task_corrupt(task, "row %lld is indexed twice", (long long)batch->at[i]);
+  return true;
+}
+
+bool rowid_scan_next(Task *task, Index *index, RowidScan *scan, int64_t *rowid, bool *found) {
+  if (scan->next % ROWID_BATCH == 0 && !load_rowid_batch(task, index, scan)) return false;
+  *found = scan->next < scan->batch.count;
+  if (*found) *rowid = scan->batch.at[scan->next++];
+  return true;
+}
+
+void rowid_scan_free(RowidScan *scan) { array_free(&scan->batch); }
 
 int64_t index_rowid_ceiling(const Index *index) {
   int64_t ceiling = index->tail.rowids.count ? index->tail.highest : 0;

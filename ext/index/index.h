@@ -47,6 +47,16 @@ bool place_signature(Task *task, Index *index, const Place *place, const uint8_t
 // The first `most` rowids from `first` to `last`, in order.
 bool index_rowids(Task *task, Index *index, int64_t first, int64_t last, size_t most,
                   Rowids *rowids);
+// A walk over every rowid, in order. A zeroed one is at the start. The index may change meanwhile,
+// but a rowid that was deleted a moment ago may still be given.
+typedef struct RowidScan {
+  Rowids batch;
+  size_t next;
+} RowidScan;
+
+// Fails if a rowid is in the index twice.
+bool rowid_scan_next(Task *task, Index *index, RowidScan *scan, int64_t *rowid, bool *found);
+void rowid_scan_free(RowidScan *scan);
 // At least the highest rowid, and at least 0.
 int64_t index_rowid_ceiling(const Index *index);
 

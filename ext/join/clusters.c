@@ -3,12 +3,6 @@
 #include "join/forest.h"
 #include "search/search.h"
 
-size_t cluster_end(const KeyedList *members, size_t start) {
-  size_t end = start + 1;
-  while (end < members->count && members->at[end].key == members->at[start].key) end++;
-  return end;
-}
-
 static void swap_keys_and_payloads(KeyedList *items) {
   for (size_t i = 0; i < items->count; i++)
     items->at[i] = (Keyed){items->at[i].payload, items->at[i].key};
@@ -49,7 +43,7 @@ static bool connect_rows(Task *task, const JoinRequest *request, KeyedList *memb
   swap_keys_and_payloads(members);
   if (!sort_keyed(task, members->at, members->count)) return false;
   for (size_t start = 0, end; start < members->count; start = end) {
-    end = cluster_end(members, start);
+    end = same_key_end(members->at, start, members->count);
     for (size_t i = start; i < end; i++) members->at[i].key = members->at[start].payload;
   }
   return true;
@@ -130,7 +124,7 @@ static bool split_by_leaders(Task *task, const JoinRequest *request, KeyedList *
   KeyedList *groups = &splitter.groups; // member, leader
   bool ok = true;
   for (size_t start = 0, end; ok && start < members->count; start = end) {
-    end = cluster_end(members, start);
+    end = same_key_end(members->at, start, members->count);
     if (end - start > 2) ok = split_cluster(task, &splitter, members->at + start, end - start);
     // Two rows are a verified pair already.
     for (size_t i = start; ok && end - start == 2 && i < end; i++)

@@ -9,7 +9,5 @@ typedef enum Linkage { LINKAGE_CONNECTED, LINKAGE_LEADER } Linkage;
 // Lists the members by cluster and then rowid. A key is the `rowid_key` of the cluster's lowest
 // rowid, and a payload that of the member's.
 bool clusters_find(Task *task, const JoinRequest *request, Linkage linkage, KeyedList *members);
-// Where the cluster that starts at `start` ends.
-size_t cluster_end(const KeyedList *members, size_t start);
 
 #endif

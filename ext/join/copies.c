@@ -17,12 +17,6 @@ static bool hash_row_value(Task *task, const Join *join, uint32_t row, uint64_t 
   return ok;
 }
 
-static size_t same_key_end(const Keyed *items, size_t start, size_t count) {
-  size_t end = start + 1;
-  while (end < count && items[end].key == items[start].key) end++;
-  return end;
-}
-
 static bool link_copies(Task *task, Join *join, const Keyed *copies, size_t count) {
   const uint32_t *rows = join->walk.rows.at;
   for (size_t i = 1; i < count; i++) {

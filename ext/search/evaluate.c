@@ -6,7 +6,7 @@
 #include <math.h>
 #include <time.h>
 
-enum { TRIALS_AT_ONCE = 100, ROWIDS_AT_ONCE = 4096 };
+enum { TRIALS_AT_ONCE = 100 };
 
 typedef struct Trial {
   int64_t rowid;
@@ -23,7 +23,6 @@ typedef struct Evaluator {
   int64_t own_row;
   Trial trials[TRIALS_AT_ONCE];
   size_t count;
-  Rowids rowids;
   Value row_value;
 } Evaluator;
 
@@ -72,14 +71,14 @@ static bool compare_row_with_trials(Task *task, Evaluator *evaluator, int64_t ro
 
 // One pass over the table serves every trial, so each row is read once.
 static bool find_true_matches(Task *task, Evaluator *evaluator) {
-  Rowids *rowids = &evaluator->rowids;
-  for (int64_t next = INT64_MIN;; next = rowids->at[rowids->count - 1] + 1) {
-    if (!index_rowids(task, evaluator->index, next, INT64_MAX, ROWIDS_AT_ONCE, rowids))
-      return false;
-    for (size_t i = 0; i < rowids->count; i++)
-      if (!compare_row_with_trials(task, evaluator, rowids->at[i])) return false;
-    if (rowids->count < ROWIDS_AT_ONCE || rowids->at[rowids->count - 1] == INT64_MAX) return true;
-  }
+  RowidScan scan = {0};
+  int64_t rowid;
+  bool ok = true;
+  for (bool found = true; ok && found;)
+    ok = rowid_scan_next(task, evaluator->index, &scan, &rowid, &found) &&
+         (!found || compare_row_with_trials(task, evaluator, rowid));
+  rowid_scan_free(&scan);
+  return ok;
 }
 
 static bool run_trial(Task *task, Evaluator *evaluator, const Trial *trial, Evaluation *totals) {
@@ -165,7 +164,6 @@ bool index_evaluate(Task *task, Index *index, const Source *source, size_t sampl
     array_free(&evaluator->trials[i].nearest);
   }
   search_free(&evaluator->search);
-  array_free(&evaluator->rowids);
   value_free(&evaluator->row_value);
   memory_free(evaluator);
   return ok;

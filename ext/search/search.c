@@ -10,7 +10,6 @@ enum {
   LONGEST_LIST = 2048, // a longer list of rowids is a filter, not a place to start
   FREE_ALLOWANCE = 20000,
   SCAN_KEEPS = 512,
-  EXACT_BATCH = 4096,
   KEPT_HITS = 1 << 16,
 };
 
@@ -80,26 +79,33 @@ static bool verify_candidates(Task *task, Search *search, size_t most) {
   return true;
 }
 
-static bool verify_every_row(Task *task, Search *search) {
-  const Rowids *rowids = search->request.only ? search->request.only : &search->rowids;
-  for (int64_t next = INT64_MIN;;) {
-    if (!search->request.only &&
-        !index_rowids(task, search->index, next, INT64_MAX, EXACT_BATCH, &search->rowids))
+static bool verify_unless_settled(Task *task, Search *search, int64_t rowid) {
+  return map_get(&search->settled, (uint64_t)rowid) ||
+         verify_row(task, search, (Hit){.rowid = rowid});
+}
+
+static bool verify_listed_rows(Task *task, Search *search, const Rowids *rowids) {
+  search->stats.candidates += rowids->count;
+  for (size_t i = 0; i < rowids->count; i++) {
+    Place place;
+    if (!index_find(task, search->index, rowids->at[i], &place) ||
+        (place.found && !verify_unless_settled(task, search, rowids->at[i])))
       return false;
-    search->stats.candidates += rowids->count;
-    for (size_t i = 0; i < rowids->count; i++) {
-      Place place = {.found = true};
-      if (search->request.only && !index_find(task, search->index, rowids->at[i], &place))
-        return false;
-      if (place.found && !map_get(&search->settled, (uint64_t)rowids->at[i]) &&
-          !verify_row(task, search, (Hit){.rowid = rowids->at[i]}))
-        return false;
-    }
-    if (search->request.only || rowids->count < EXACT_BATCH ||
-        rowids->at[rowids->count - 1] == INT64_MAX)
-      return true;
-    next = rowids->at[rowids->count - 1] + 1;
   }
+  return true;
+}
+
+static bool verify_every_row(Task *task, Search *search) {
+  if (search->request.only) return verify_listed_rows(task, search, search->request.only);
+  RowidScan scan = {0};
+  int64_t rowid;
+  bool ok = true;
+  search->stats.candidates += index_rows(search->index);
+  for (bool found = true; ok && found;)
+    ok = rowid_scan_next(task, search->index, &scan, &rowid, &found) &&
+         (!found || verify_unless_settled(task, search, rowid));
+  rowid_scan_free(&scan);
+  return ok;
 }
 
 static bool next_probes(Task *task, Search *search, size_t most, Coverage *coverage) {
@@ -300,7 +306,6 @@ void search_free(Search *search) {
   query_free(&search->query);
   gather_free(&search->gatherer);
   array_free(&search->probes);
-  array_free(&search->rowids);
   map_free(&search->settled);
   array_free(&search->held);
   array_free(&search->farthest);

@@ -38,7 +38,6 @@ typedef struct Search {
   Query query;
   Gatherer gatherer;
   Probes probes;
-  Rowids rowids;
   Map settled;   // rows that were verified or turned away
   Hits held;     // verified, not yet returned
   Hits farthest; // the `wanted` nearest of those, mirrored

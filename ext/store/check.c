@@ -5,7 +5,7 @@
 #include "store/signing.h"
 #include "store/store.h"
 
-enum { CHECKED_AT_ONCE = 8192, KEYS_IN_MEMORY = 1 << 23 };
+enum { KEYS_IN_MEMORY = 1 << 23 };
 
 // Compares the postings of `count` bands with the keys of the signatures.
 static bool check_bands(Task *task, const Family *family, Run *run, uint32_t first,
@@ -41,17 +41,11 @@ static bool check_runs(Task *task, const Index *index) {
 }
 
 static bool check_rowids_unique(Task *task, Index *index) {
-  Rowids rowids = {0};
+  RowidScan scan = {0};
+  int64_t rowid;
   bool ok = true;
-  // Batches overlap by one, so that a repeated rowid cannot hide at their ends.
-  for (int64_t next = INT64_MIN; ok; next = rowids.at[rowids.count - 1]) {
-    ok = index_rowids(task, index, next, INT64_MAX, CHECKED_AT_ONCE, &rowids);
-    for (size_t i = 1; ok && i < rowids.count; i++)
-      ok = rowids.at[i] != rowids.at[i - 1] ||
-           task_corrupt(task, "row %lld is indexed twice", (long long)rowids.at[i]);
-    if (rowids.count < CHECKED_AT_ONCE) break;
-  }
-  array_free(&rowids);
+  for (bool found = true; ok && found;) ok = rowid_scan_next(task, index, &scan, &rowid, &found);
+  rowid_scan_free(&scan);
   return ok;
 }
 
