@@ -94,7 +94,7 @@ typedef struct ClusterCursor {
 } ClusterCursor;
 
 static bool read_linkage(Task *task, sqlite3_value *value, Linkage *linkage) {
-  Cell cell = {CELL_TEXT, span_of("connected")};
+  Cell cell = {.type = CELL_TEXT, .data = span_of("connected")};
   if (value && !cell_from_value(task, value, &cell)) return false;
   *linkage = span_is(cell.data, "leader") ? LINKAGE_LEADER : LINKAGE_CONNECTED;
   return *linkage == LINKAGE_LEADER || span_is(cell.data, "connected") ||

@@ -16,7 +16,7 @@ bool operand_read(Task *task, Operand *operand, const Settings *settings, const 
   operand->type = CELL_NULL;
   operand->data.count = 0;
   if (!metric_of(settings)->read(task, settings, cell, 1, &operand->value)) return false;
-  if (cell->data.size > LONGEST_KEPT) return true;
+  if (cell->data.size > LONGEST_KEPT || cell->type == CELL_REAL) return true;
   if (!bytes_append(task, &operand->data, cell->data.bytes, cell->data.size)) return false;
   operand->type = cell->type;
   operand->settings = *settings;

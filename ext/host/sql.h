@@ -2,8 +2,7 @@
 #ifndef LSH_HOST_SQL_H
 #define LSH_HOST_SQL_H
 
-#include "base/sqlite.h"
-#include "value/value.h"
+#include "host/cell.h"
 
 // Lets a task notice sqlite3_interrupt() and run the progress handler.
 typedef struct Poller {
@@ -31,9 +30,6 @@ bool sql_run(Task *task, sqlite3 *db, const char *format, ...);
 bool sql_number(Task *task, sqlite3 *db, int64_t *number, const char *format, ...);
 void sql_finalize(sqlite3_stmt **statement);
 
-// The cell points into the value.
-bool cell_from_value(Task *task, sqlite3_value *value, Cell *cell);
-bool cell_from_column(Task *task, sqlite3_stmt *statement, int column, Cell *cell);
 // How many worker threads `PRAGMA threads` and the host's threading mode allow.
 int sql_workers(sqlite3 *db);
 

@@ -4,6 +4,7 @@
 #include "store/hooks.h"
 #include "store/signing.h"
 #include "store/store.h"
+#include "value/real.h"
 
 enum { KEYS_IN_MEMORY = 1 << 23 };
 
@@ -49,8 +50,22 @@ static bool check_rowids_unique(Task *task, Index *index) {
   return ok;
 }
 
+// Fails, unless the row is one that another SQLite may rightly have signed otherwise.
+static bool excuse_other_signature(Task *task, Store *store, int64_t rowid) {
+  Source source = content_source(&store->content);
+  const Cell *cells;
+  bool ok = source.fetch(task, source.host, rowid, &cells) &&
+            ((cells &&
+              signature_depends_on_host(&store->index.family->settings, cells, source.columns)) ||
+             task_corrupt(task, "row %lld of the content has changed since it was indexed",
+                          (long long)rowid));
+  source.release(source.host);
+  return ok;
+}
+
 static bool check_signed_row(Task *task, void *context, int64_t rowid, const uint8_t *expected) {
-  Index *index = context;
+  Store *store = context;
+  Index *index = &store->index;
   Place place;
   const uint8_t *stored;
   index_trim(index);
@@ -60,21 +75,19 @@ static bool check_signed_row(Task *task, void *context, int64_t rowid, const uin
     return task_corrupt(task, "row %lld of the content is not indexed", (long long)rowid);
   return (stored && expected ? memcmp(stored, expected, index->family->signature_size) == 0
                              : stored == expected) ||
-         task_corrupt(task, "row %lld of the content has changed since it was indexed",
-                      (long long)rowid);
+         excuse_other_signature(task, store, rowid);
 }
 
 static bool check_content(Task *task, Store *store) {
   const Definition *definition = store->shadow.definition;
   int64_t rows;
   if (definition->keeper == KEPT_BY_NOBODY && !keeps_columns(definition)) return true;
-  bool ok =
-      (definition->keeper == KEPT_BY_NOBODY ||
-       sign_content(task, &store->content, store->index.family, check_signed_row, &store->index)) &&
-      content_aggregate(task, &store->content, false, &rows) &&
-      ((uint64_t)rows == index_rows(&store->index) ||
-       task_corrupt(task, "it has %llu rows, but the content has %lld",
-                    (unsigned long long)index_rows(&store->index), (long long)rows));
+  bool ok = (definition->keeper == KEPT_BY_NOBODY ||
+             sign_content(task, &store->content, store->index.family, check_signed_row, store)) &&
+            content_aggregate(task, &store->content, false, &rows) &&
+            ((uint64_t)rows == index_rows(&store->index) ||
+             task_corrupt(task, "it has %llu rows, but the content has %lld",
+                          (unsigned long long)index_rows(&store->index), (long long)rows));
   if (task_blames_input(task)) task->code = FAULT_CORRUPT;
   return ok;
 }

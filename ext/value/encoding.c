@@ -1,6 +1,7 @@
 #include "value/encoding.h"
 
 #include "base/utf8.h"
+#include "value/real.h"
 #include "value/signature.h"
 
 #include <math.h>
@@ -147,7 +148,7 @@ static bool looks_like_jsonb(Span data) {
 }
 
 static bool refuse_binary(Task *task, Span data, bool is_utf8) {
-  if (cell_is_signature(&(Cell){CELL_BLOB, data}))
+  if (cell_is_signature(&(Cell){.type = CELL_BLOB, .data = data}))
     return task_refuse(task, "a MinHash signature stands for a whole set, and cannot be one "
                              "element or one of several columns: pass the text");
   if (looks_like_jsonb(data))
@@ -162,13 +163,19 @@ static bool refuse_binary(Task *task, Span data, bool is_utf8) {
          task_refuse(task, "the BLOB is binary data, not text: " BINARY_ADVICE);
 }
 
+// TEXT can too, since CAST(readfile(...) AS TEXT) converts nothing.
+static bool has_utf16_mark(Span data) {
+  return data.size >= 2 && data.bytes[0] >= 0xFE && (data.bytes[0] ^ data.bytes[1]) == 1;
+}
+
 bool cell_to_text(Task *task, const Cell *cell, Bytes *spare, Span *text) {
   Span data = *text = cell->data;
   bool is_blob = cell->type == CELL_BLOB, is_utf8;
   if (!cell_within_limit(task, cell)) return false;
   spare->count = 0;
-  // TEXT too, since CAST(readfile(...) AS TEXT) converts nothing.
-  if (data.size >= 2 && data.bytes[0] >= 0xFE && (data.bytes[0] ^ data.bytes[1]) == 1) {
+  if (cell->type == CELL_REAL) {
+    if (!real_append_text(task, spare, cell->real)) return false;
+  } else if (has_utf16_mark(data)) {
     if (!decode_utf16(task, data, spare)) return false;
   } else {
     if (!check_utf8(task, data, &is_utf8) || (is_blob && !refuse_binary(task, data, is_utf8)))

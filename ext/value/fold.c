@@ -94,7 +94,7 @@ static bool flush_pending(Task *task, Folder *folder, bool more_follows) {
     if (!emit_folded(task, folder, folder->pending[i])) return false;
   memmove(folder->pending, folder->pending + count - kept, kept * sizeof *folder->pending);
   folder->count = kept;
-  Cell so_far = {CELL_TEXT, bytes_span(folder->out)};
+  Cell so_far = {.type = CELL_TEXT, .data = bytes_span(folder->out)};
   return cell_within_limit(task, &so_far) && task_work(task, 60 * count);
 }
 

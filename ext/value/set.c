@@ -24,7 +24,7 @@ static bool join_cells(Task *task, const Cell *cells, size_t count, Value *value
     first = false;
   }
   *text = bytes_span(&value->joined);
-  return cell_within_limit(task, &(Cell){CELL_TEXT, *text});
+  return cell_within_limit(task, &(Cell){.type = CELL_TEXT, .data = *text});
 }
 
 static inline bool json_element(Task *task, const JsonReader *reader, JsonScalar *item,

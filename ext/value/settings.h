@@ -57,6 +57,8 @@ typedef struct Settings {
   int64_t metric, hashes, bands, rows, seed, sync, shingle, unit, fold, input, length, hash, planes,
       cache, tail;
   double threshold, radius, recall, width;
+  // A table of format 1 reads values as it did when it signed them, even where that was a mistake.
+  bool format_1;
 } Settings;
 
 static inline bool settings_has(const Settings *settings, Option option) {

@@ -36,6 +36,8 @@ bool cells_keep(Task *task, CellStore *store, const Cell *cells, size_t count) {
   for (const Cell *cell = cells; cell < cells + count; cell++) {
     if (!cell_within_limit(task, cell) ||
         !bytes_append(task, &store->bytes, cell->data.bytes, cell->data.size) ||
+        (cell->type == CELL_REAL &&
+         !bytes_append(task, &store->bytes, &cell->real, sizeof cell->real)) ||
         !array_push(task, &store->ends, (uint64_t)store->bytes.count << TYPE_BITS | cell->type))
       return false;
   }
@@ -48,7 +50,11 @@ void cells_get(const CellStore *store, size_t first, Cell *cells, size_t count) 
     uint64_t packed = store->ends.at[first + i];
     size_t end = (size_t)(packed >> TYPE_BITS);
     cells[i] =
-        (Cell){(CellType)(packed % (1 << TYPE_BITS)), {store->bytes.at + start, end - start}};
+        (Cell){(CellType)(packed % (1 << TYPE_BITS)), {store->bytes.at + start, end - start}, 0};
+    if (cells[i].type == CELL_REAL) {
+      cells[i].data.size -= sizeof(double);
+      memcpy(&cells[i].real, store->bytes.at + end - sizeof(double), sizeof(double));
+    }
     start = end;
   }
 }

@@ -7,10 +7,11 @@
 
 typedef enum CellType { CELL_NULL, CELL_INTEGER, CELL_REAL, CELL_TEXT, CELL_BLOB } CellType;
 
-// Numbers come as their text.
+// Numbers come as the host's text. For a REAL that is fit only for messages: `real` is its value.
 typedef struct Cell {
   CellType type;
   Span data;
+  double real;
 } Cell;
 
 typedef struct Score {
