@@ -142,7 +142,7 @@ static bool report_storage(Task *task, Rows *rows, Store *store) {
          report_integer(task, rows, "runs", (int64_t)index->runs.count) &&
          (!index->family->kind->learns ||
           report_integer(task, rows, "trained_rows", (int64_t)index->family->model.trained_rows)) &&
-         report_integer(task, rows, "format_version", FORMAT_VERSION) &&
+         report_integer(task, rows, "format_version", store->shadow.version) &&
          report_text_value(task, rows, "simd", kernels()->name);
 }
 

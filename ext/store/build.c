@@ -41,9 +41,12 @@ static bool fill_fresh_index(Task *task, Builder *builder) {
   Store *store = builder->store;
   Index *fresh = &builder->fresh, *old = &store->index;
   Settings settings = store->shadow.definition->settings;
-  if (builder->same_rows) settings.length = old->family->model.length;
+  if (builder->same_rows) {
+    settings.length = old->family->model.length;
+    settings.format_1 = old->family->settings.format_1;
+  }
   fresh->family = train_family(task, &store->content, settings);
-  if (!fresh->family) return false;
+  if (!fresh->family || !store_fits_length_limit(task, store, fresh->family)) return false;
   builder->batch_rows = index_batch_rows(fresh);
   if (store->shadow.definition->keeper != KEPT_BY_NOBODY &&
       !sign_content(task, &store->content, fresh->family, add_built_row, builder))
@@ -71,7 +74,8 @@ static bool build_index(Task *task, Store *store, bool same_rows) {
       store,
       {.pager = &store->pager, .next_run = first_run, .cache_limit = store->index.cache_limit},
       .same_rows = same_rows};
-  if (fill_fresh_index(task, &builder)) {
+  if (fill_fresh_index(task, &builder) &&
+      (same_rows || shadow_write_version(task, &store->shadow))) {
     adopt_fresh_index(store, &builder.fresh);
     return store_flush(task, store);
   }

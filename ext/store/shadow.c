@@ -3,6 +3,12 @@
 #define SHADOW(suffix) "\"%w\".\"%w_" suffix "\""
 #define NAMES(shadow) (shadow)->definition->schema, (shadow)->definition->name
 
+enum {
+  // Under the 1,000,000 bytes that cautious hosts allow, so that they can read what others wrote.
+  LARGEST_ROW = 1 << 19,
+  ROW_OVERHEAD = 64,
+};
+
 // The last is there only if the table keeps columns.
 static const char *const shadow_suffixes[] = {"config", "data", "tail", "content"};
 
@@ -14,6 +20,41 @@ bool shadow_is_suffix(const char *suffix) {
   for (size_t i = 0; i < COUNT_OF(shadow_suffixes); i++)
     if (sqlite3_stricmp(suffix, shadow_suffixes[i]) == 0) return true;
   return false;
+}
+
+bool shadow_allows_name(Task *task, const Shadow *shadow, const char *name) {
+  for (size_t i = 0; i < COUNT_OF(shadow_suffixes); i++) {
+    int64_t taken;
+    if (!sql_number(task, shadow->db, &taken,
+                    "SELECT 1 FROM \"%w\".sqlite_master"
+                    " WHERE type = 'table' AND name = %Q || '_%s' COLLATE NOCASE",
+                    shadow->definition->schema, name, shadow_suffixes[i]))
+      return false;
+    if (taken)
+      return task_refuse(task,
+                         "the table %.60s_%s already exists, and SQLite would take it for a part "
+                         "of an index named %.60s: give the index another name",
+                         name, shadow_suffixes[i], name);
+  }
+  return true;
+}
+
+bool shadow_allows_triggers(Task *task, const Shadow *shadow, const char *content) {
+  // Ours, and those of the modules that come with SQLite: FTS3, FTS4, FTS5 and R*Tree.
+  static const char claimed[] = " config content data docsize idx node parent rowid segdir "
+                                "segments stat tail ";
+  const char *last = strrchr(content, '_');
+  int64_t owned = 0;
+  return !last ||
+         (sql_number(task, shadow->db, &owned,
+                     "SELECT 1 FROM \"%w\".sqlite_master"
+                     " WHERE type = 'table' AND rootpage = 0 AND name || %Q = %Q COLLATE NOCASE"
+                     " AND instr(%Q, ' ' || lower(%Q) || ' ')",
+                     shadow->definition->schema, last, content, claimed, last + 1) &&
+          (!owned || task_refuse(task,
+                                 "content=%.60s is named like a shadow table of the virtual table "
+                                 "%.*s, and may have no triggers: rename it, or add sync=manual",
+                                 content, (int)min_size((size_t)(last - content), 60), content)));
 }
 
 void shadow_close(Shadow *shadow) {
@@ -70,8 +111,7 @@ bool shadow_create(Task *task, const Shadow *shadow, bool mending) {
                  layouts[i].declaration) ||
         (mending && !require_columns(task, shadow, shadow_suffixes[i], layouts[i].columns)))
       return false;
-  return sql_run(task, shadow->db, "REPLACE INTO " SHADOW("config") " VALUES ('version', %d)",
-                 NAMES(shadow), FORMAT_VERSION);
+  return true;
 }
 
 bool shadow_drop(Task *task, Shadow *shadow) {
@@ -111,13 +151,37 @@ bool shadow_set_config(Task *task, const Shadow *shadow, const char *key, const 
                  NAMES(shadow), key, value);
 }
 
-bool shadow_check_version(Task *task, const Shadow *shadow) {
+bool shadow_write_version(Task *task, Shadow *shadow) {
+  if (!sql_run(task, shadow->db, "REPLACE INTO " SHADOW("config") " VALUES ('version', %d)",
+               NAMES(shadow), FORMAT_VERSION))
+    return false;
+  shadow->version = FORMAT_VERSION;
+  return true;
+}
+
+// SQLite has no call that sets the count, so a statement rewrites one row that many times.
+bool shadow_restore_changes(Task *task, const Shadow *shadow, int count) {
+  return count < 0 || sqlite3_changes(shadow->db) == count ||
+         sql_run(task, shadow->db,
+                 "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n LIMIT %d)"
+                 " REPLACE INTO " SHADOW("config") " SELECT 'version', %lld FROM n",
+                 count, NAMES(shadow), (long long)shadow->version);
+}
+
+size_t shadow_blob_limit(const Shadow *shadow) {
+  size_t limit = (size_t)sqlite3_limit(shadow->db, SQLITE_LIMIT_LENGTH, -1);
+  if (shadow->version > 1) limit = min_size(limit, LARGEST_ROW);
+  return limit > ROW_OVERHEAD ? limit - ROW_OVERHEAD : 0;
+}
+
+bool shadow_check_version(Task *task, Shadow *shadow) {
   char *text;
   int64_t version = 0;
   if (!shadow_get_config(task, shadow, "version", &text)) return false;
   bool readable = text && span_to_integer(span_of(text), &version);
   sqlite3_free(text);
   if (!readable || version < 1) return task_corrupt(task, "its format version is missing");
+  shadow->version = version;
   return version <= FORMAT_VERSION ||
          task_refuse(task,
                      "table %.60s has format version %lld, and this sqlite-lsh reads up to "

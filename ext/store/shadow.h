@@ -5,7 +5,7 @@
 #include "index/index.h"
 #include "store/definition.h"
 
-enum { FORMAT_VERSION = 1 };
+enum { FORMAT_VERSION = 2 };
 
 typedef enum ShadowQuery {
   READ_PAGE,
@@ -22,6 +22,7 @@ typedef struct Shadow {
   sqlite3 *db;
   const Definition *definition;
   sqlite3_stmt *statements[SHADOW_QUERIES];
+  int64_t version; // of the stored format, as last read or written
 } Shadow;
 
 // A record's place in the log. The stamp is random, so an equal one means an equal history.
@@ -30,13 +31,23 @@ typedef struct LogMark {
 } LogMark;
 
 bool shadow_is_suffix(const char *suffix);
+// Refuses a name for the table under which SQLite would take one of the user's for its shadow.
+bool shadow_allows_name(Task *task, const Shadow *shadow, const char *name);
+// Refuses content that SQLite takes for a shadow table, on which triggers make a file unreadable.
+bool shadow_allows_triggers(Task *task, const Shadow *shadow, const char *content);
 // Finalises the statements. They are prepared again when needed.
 void shadow_close(Shadow *shadow);
 // With `mending`, makes only the tables that are missing.
 bool shadow_create(Task *task, const Shadow *shadow, bool mending);
 bool shadow_drop(Task *task, Shadow *shadow);
 bool shadow_rename(Task *task, Shadow *shadow, const char *name);
-bool shadow_check_version(Task *task, const Shadow *shadow);
+bool shadow_check_version(Task *task, Shadow *shadow);
+// Marks the table as being in today's format.
+bool shadow_write_version(Task *task, Shadow *shadow);
+// Makes changes() give `count` again, after writes of ours that the host did not ask for.
+bool shadow_restore_changes(Task *task, const Shadow *shadow, int count);
+// The most bytes that a page or a record may have, checksum aside.
+size_t shadow_blob_limit(const Shadow *shadow);
 // The value is for sqlite3_free(), and NULL if the key is absent.
 bool shadow_get_config(Task *task, const Shadow *shadow, const char *key, char **value);
 bool shadow_set_config(Task *task, const Shadow *shadow, const char *key, const char *value);

@@ -2,6 +2,7 @@
 
 #include "index/compact.h"
 #include "index/record.h"
+#include "store/overflow.h"
 
 #define LAST_SEQUENCE ((int64_t)1 << 62)
 
@@ -29,6 +30,23 @@ static bool marks_equal(LogMark a, LogMark b) {
   return a.sequence == b.sequence && a.base == b.base && a.stamp == b.stamp;
 }
 
+static Settings stored_settings(const Store *store) {
+  Settings settings = store->shadow.definition->settings;
+  settings.format_1 = store->shadow.version == 1;
+  return settings;
+}
+
+static bool load_manifest(Task *task, Store *store, Span record) {
+  Settings settings = stored_settings(store);
+  Bytes whole = {0};
+  bool ok = overflow_read(task, &store->pager, &record, &whole) &&
+            manifest_read(task, &store->index, &settings, record);
+  array_free(&whole);
+  // An equal model keeps its family, though a rolled-back 'rebuild' has changed the format.
+  if (ok) store->index.family->settings.format_1 = settings.format_1;
+  return ok;
+}
+
 static bool load_record(Task *task, void *context, LogMark mark, Span record) {
   Store *store = context;
   if (mark.sequence != store->mark.sequence + 1 || mark.base != store->mark.base)
@@ -37,7 +55,7 @@ static bool load_record(Task *task, void *context, LogMark mark, Span record) {
   if (mark.sequence != mark.base)
     return changes_replay(task, &store->index, record, &store->changes_since_manifest);
   store->changes_since_manifest = 0;
-  return manifest_read(task, &store->index, &store->shadow.definition->settings, record);
+  return load_manifest(task, store, record);
 }
 
 // Replays what others have logged since our last record, if that is still there.
@@ -106,8 +124,8 @@ static bool append_record(Task *task, Store *store, Bytes *record, bool is_manif
   return ok;
 }
 
-// Pages of merged runs, and any that a failed write left behind.
-static bool delete_unused_pages(Task *task, Store *store) {
+// Pages of merged runs, of old manifests, and any that a failed write left behind.
+static bool delete_unused_pages(Task *task, Store *store, uint32_t overflow_pages) {
   const Runs *runs = &store->index.runs;
   int64_t first = INT64_MIN;
   for (size_t i = 0; i < runs->count; i++) {
@@ -115,7 +133,25 @@ static bool delete_unused_pages(Task *task, Store *store) {
       return false;
     first = page_id(runs->at[i]->id, runs->at[i]->page_count);
   }
+  if (overflow_pages) {
+    if (!shadow_delete_pages(task, &store->shadow, first,
+                             page_id(store->index.next_run - 1, 0) - 1))
+      return false;
+    first = page_id(store->index.next_run - 1, overflow_pages);
+  }
   return shadow_delete_pages(task, &store->shadow, first, INT64_MAX);
+}
+
+// One that is too long for a row goes into pages, under a run number of its own.
+static bool write_manifest(Task *task, Store *store, Bytes *manifest, uint32_t *overflow_pages) {
+  Index *index = &store->index;
+  if (!manifest_write(task, index, manifest)) return false;
+  if (manifest->count <= shadow_blob_limit(&store->shadow)) return true;
+  if (index->next_run == UINT32_MAX) return task_corrupt(task, "no run numbers are left");
+  uint32_t run = index->next_run++;
+  manifest->count = 0;
+  return manifest_write(task, index, manifest) &&
+         overflow_write(task, &store->pager, run, manifest, overflow_pages);
 }
 
 // A statement may fail without being undone, so the order matters: new pages first, then the one
@@ -123,21 +159,24 @@ static bool delete_unused_pages(Task *task, Store *store) {
 static bool compact(Task *task, Store *store, bool fully) {
   Index *index = &store->index;
   Bytes manifest = {0};
+  uint32_t overflow_pages = 0;
   store->needs_manifest = true;
   bool ok = index_seal(task, index);
   if (ok) tail_free(&index->tail);
   ok = ok && ((index->pins && !fully) || index_merge(task, index, fully)) &&
-       manifest_write(task, index, &manifest) && append_record(task, store, &manifest, true);
+       write_manifest(task, store, &manifest, &overflow_pages) &&
+       append_record(task, store, &manifest, true);
   array_free(&manifest);
   if (ok) store->changes_since_manifest = 0;
   return ok && shadow_delete_records(task, &store->shadow, store->mark.sequence - 1) &&
-         delete_unused_pages(task, store);
+         delete_unused_pages(task, store, overflow_pages);
 }
 
 bool store_flush(Task *task, Store *store) {
   if (!store_is_dirty(store)) return true;
-  return store->needs_manifest ? compact(task, store, false)
-                               : append_record(task, store, &store->changes, false);
+  return store->needs_manifest || store->changes.count > shadow_blob_limit(&store->shadow)
+             ? compact(task, store, false)
+             : append_record(task, store, &store->changes, false);
 }
 
 bool store_make_way(Task *task, Store *store, bool searching) {
@@ -150,7 +189,7 @@ bool store_optimize(Task *task, Store *store) { return compact(task, store, true
 
 // Until now every row was blank, so no signature changes.
 static bool fix_length(Task *task, Store *store, size_t length) {
-  Settings settings = store->shadow.definition->settings;
+  Settings settings = stored_settings(store);
   settings.length = (int64_t)length;
   Family *family = family_design(task, &settings, NULL);
   if (family) store->needs_manifest = true;
@@ -180,12 +219,22 @@ bool store_sign(Task *task, Store *store, int64_t rowid, const Cell *cells,
   return ok;
 }
 
+bool store_fits_length_limit(Task *task, const Store *store, const Family *family) {
+  size_t page = max_size(PAGE_BYTES, family->signature_size);
+  return page <= shadow_blob_limit(&store->shadow) ||
+         task_refuse(task,
+                     "the index is stored in pages of %llu bytes, which SQLITE_LIMIT_LENGTH does "
+                     "not allow: raise that limit to 100000 or more",
+                     (unsigned long long)page);
+}
+
 bool store_plan(Task *task, Store *store, const int64_t *old_rowid, Change *change) {
   Index *index = &store->index;
   change->removed = change->replaced = (Place){0};
   index_trim(index);
   bool stays = old_rowid && change->adds && *old_rowid == change->rowid;
-  return (!old_rowid || index_find(task, index, *old_rowid, &change->removed)) &&
+  return store_fits_length_limit(task, store, index->family) &&
+         (!old_rowid || index_find(task, index, *old_rowid, &change->removed)) &&
          (!change->adds || stays || index_find(task, index, change->rowid, &change->replaced)) &&
          (!change->replaced.run || run_allow_kills(task, change->replaced.run)) &&
          index_make_room(task, index, &change->removed, change->rowid) &&

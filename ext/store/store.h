@@ -48,6 +48,9 @@ bool store_optimize(Task *task, Store *store);
 bool store_sign(Task *task, Store *store, int64_t rowid, const Cell *cells,
                 const uint8_t **signature);
 
+// Fails if the host's limit on a row would turn the pages away at the commit, when it is too late.
+bool store_fits_length_limit(Task *task, const Store *store, const Family *family);
+
 // A write in two steps, so that the caller can do what may fail in between.
 typedef struct Change {
   Place removed, replaced;

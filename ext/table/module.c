@@ -3,6 +3,7 @@
 #include "store/build.h"
 #include "store/hooks.h"
 #include "table/cursor.h"
+#include "table/declare.h"
 #include "table/follow.h"
 #include "table/plan.h"
 #include "table/write.h"
@@ -23,60 +24,24 @@ static int table_disconnect(sqlite3_vtab *vtab) {
   return SQLITE_OK;
 }
 
-// The name of the affinity that SQLite gives this declared type.
-static const char *affinity_of(const char *type) {
-  static const char *const rules[][2] = {
-      {"%INT%", "INTEGER"}, {"%CHAR%", "TEXT"}, {"%CLOB%", "TEXT"},
-      {"%TEXT%", "TEXT"},   {"%BLOB%", ""},     {"%REAL%", "REAL"},
-      {"%FLOA%", "REAL"},   {"%DOUB%", "REAL"}, {"", ""},
-      {"ANY", ""}};
-  for (size_t i = 0; i < COUNT_OF(rules); i++)
-    if (sqlite3_strlike(rules[i][0], type ? type : "", 0) == 0) return rules[i][1];
-  return "NUMERIC";
-}
-
-static bool declare_table(Task *task, Table *table) {
+static bool check_content(Task *task, const Table *table) {
   const Definition *definition = &table->definition;
-  sqlite3 *db = table->poller.db;
-  // Columns with no type of their own compare as the content's do. A table whose content is gone
-  // must still connect, so that it can be dropped.
-  sqlite3_stmt *content = NULL;
-  if (definition->keeper == KEPT_BY_CONTENT &&
-      !content_open_columns(task, &table->store.content, &content)) {
-    if (!task_blames_input(task)) return false;
-    task->code = 0;
-  }
-  sqlite3_str *sql = sqlite3_str_new(db);
-  sqlite3_str_appendall(sql, "CREATE TABLE x(");
-  for (size_t i = 0; i < definition->columns.count; i++) {
-    const Column *column = &definition->columns.at[i];
-    sqlite3_str_appendf(sql, "\"%w\" %s, ", column->name,
-                        *column->type || !content
-                            ? column->type
-                            : affinity_of(sqlite3_column_decltype(content, (int)i + 1)));
-  }
-  sqlite3_finalize(content);
-  sqlite3_str_appendf(
-      sql,
-      "\"%w\" HIDDEN, k INTEGER HIDDEN, similarity REAL HIDDEN, distance NUMERIC HIDDEN, "
-      "recall REAL HIDDEN, verify HIDDEN, signature BLOB HIDDEN)",
-      definition->name);
-  char *text = sql_finish(task, sql);
-  bool ok = text && sql_succeeded(task, db, sqlite3_declare_vtab(db, text));
-  sqlite3_free(text);
-  return ok &&
-         sql_succeeded(task, db, sqlite3_vtab_config(db, SQLITE_VTAB_CONSTRAINT_SUPPORT, 1)) &&
-         sql_succeeded(task, db, sqlite3_vtab_config(db, SQLITE_VTAB_INNOCUOUS));
+  return definition->keeper != KEPT_BY_CONTENT ||
+         (content_verify(task, &table->store.content) &&
+          (definition->settings.sync == SYNC_MANUAL ||
+           shadow_allows_triggers(task, &table->store.shadow, definition->content)));
 }
 
 static bool create_storage(Task *task, Table *table) {
   Store *store = &table->store;
   sqlite3 *db = table->poller.db;
   int64_t last_insert_rowid = sqlite3_last_insert_rowid(db);
+  int changes = sqlite3_changes(db);
   table->newly_created = true;
-  bool ok =
-      (table->definition.keeper != KEPT_BY_CONTENT || content_verify(task, &store->content)) &&
-      store_create(task, store) && hooks_install(task, &store->shadow);
+  bool ok = shadow_allows_name(task, &store->shadow, table->definition.name) &&
+            check_content(task, table) && store_create(task, store) &&
+            hooks_install(task, &store->shadow) &&
+            shadow_restore_changes(task, &store->shadow, changes);
   sqlite3_set_last_insert_rowid(db, last_insert_rowid);
   return ok;
 }
@@ -133,7 +98,8 @@ static int table_rename(sqlite3_vtab *vtab, const char *name) {
   Table *table = (Table *)vtab;
   Task task;
   if (table_enter_unread(&task, table) && definition_allows_name(&task, &table->definition, name) &&
-      follow_finish(&task, table) && table_flush(&task, table)) {
+      shadow_allows_name(&task, &table->store.shadow, name) && follow_finish(&task, table) &&
+      table_flush(&task, table)) {
     content_close(&table->store.content);
     if (shadow_rename(&task, &table->store.shadow, name) &&
         hooks_follow_rename(&task, &table->store.shadow, name))
@@ -148,16 +114,28 @@ static int table_begin(sqlite3_vtab *vtab) {
   return SQLITE_OK;
 }
 
+// When a transaction or a savepoint ends, a write that is still running is the one that ends it,
+// and is about to set changes() itself.
+static bool restore_changes_unless_writing(Task *task, const Table *table, int changes) {
+  sqlite3 *db = table->poller.db;
+  if (sqlite3_changes(db) == changes) return true;
+  for (sqlite3_stmt *statement = NULL; (statement = sqlite3_next_stmt(db, statement));)
+    if (sqlite3_stmt_busy(statement) && !sqlite3_stmt_readonly(statement)) return true;
+  return shadow_restore_changes(task, &table->store.shadow, changes);
+}
+
 static int table_sync(sqlite3_vtab *vtab) {
   Table *table = (Table *)vtab;
   Store *store = &table->store;
   Task task;
   bool anchored = true;
+  int changes = sqlite3_changes(table->poller.db);
   if (table_enter_unread(&task, table) &&
       (!table->newly_created || store_is_anchored(&task, store, &anchored)) && anchored &&
       follow_finish(&task, table) &&
-      (!store->loaded || store->rolled_back || store_train_if_due(&task, store)))
-    store_flush(&task, store);
+      (!store->loaded || store->rolled_back || store_train_if_due(&task, store)) &&
+      store_flush(&task, store))
+    restore_changes_unless_writing(&task, table, changes);
   if (!anchored) store_note_rollback(store);
   return table_leave(&task, table, vtab);
 }
@@ -189,10 +167,17 @@ static int table_savepoint(sqlite3_vtab *vtab, int savepoint) {
   return code;
 }
 
+// Writing as a statement ends, and not as the next begins, spares it the work of keeping changes().
 static int table_release(sqlite3_vtab *vtab, int savepoint) {
   Table *table = (Table *)vtab;
-  if (savepoint < table->savepoints) table->savepoints = savepoint;
-  return SQLITE_OK;
+  if (savepoint >= table->savepoints) return SQLITE_OK;
+  table->savepoints = savepoint;
+  if (table->depth || table->newly_created || !store_is_dirty(&table->store)) return SQLITE_OK;
+  Task task;
+  int changes = sqlite3_changes(table->poller.db);
+  if (table_enter_unread(&task, table) && store_flush(&task, &table->store))
+    restore_changes_unless_writing(&task, table, changes);
+  return table_leave(&task, table, NULL);
 }
 
 // SQLite also rolls back to a savepoint that failed to open, here or in another table. The changes

@@ -15,7 +15,8 @@ bool table_flush(Task *task, Table *table) {
   if (table->newly_created && store_is_dirty(store) && !store_is_anchored(task, store, &anchored))
     return false;
   if (!anchored) store_note_rollback(store);
-  return store_flush(task, store);
+  int changes = sqlite3_changes(table->poller.db);
+  return store_flush(task, store) && shadow_restore_changes(task, &store->shadow, changes);
 }
 
 bool table_prepare_to_write(Task *task, Table *table) {

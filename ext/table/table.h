@@ -62,7 +62,7 @@ int task_to_vtab(const Task *task, sqlite3_vtab *vtab);
 bool table_prepare_to_write(Task *task, Table *table);
 // After a rename or a drop: no instance of the table may touch its old shadow tables at the commit.
 void table_retire(const Table *table);
-// Writes out what has gathered in memory.
+// Writes out what has gathered in memory, and leaves changes() as it was.
 bool table_flush(Task *task, Table *table);
 // Fails with FAULT_CORRUPT, and the reason, if anything is wrong.
 bool table_check(Task *task, Table *table, bool quick);
