@@ -37,7 +37,7 @@ static bool take_sign(Span *span) {
   return negative;
 }
 
-static bool read_whole(Span span, int64_t *number) {
+bool span_to_whole(Span span, int64_t *number) {
   bool negative = take_sign(&span);
   uint64_t value = 0, most = (uint64_t)INT64_MAX + negative;
   for (size_t i = 0; i < span.size; i++) {
@@ -83,7 +83,7 @@ bool span_to_double(Span span, double *number) {
   }
   if (!any_digit) return false;
   if (at < span.size &&
-      (ascii_lower(span.bytes[at]) != 'e' || !read_whole(span_from(span, at + 1), &written) ||
+      (ascii_lower(span.bytes[at]) != 'e' || !span_to_whole(span_from(span, at + 1), &written) ||
        written > HUGE_EXPONENT || written < -HUGE_EXPONENT))
     return false;
   double magnitude = scale_digits(digits, count, exponent + written);
@@ -92,7 +92,7 @@ bool span_to_double(Span span, double *number) {
 }
 
 bool span_to_integer(Span span, int64_t *number) {
-  if (read_whole(span, number)) return true;
+  if (span_to_whole(span, number)) return true;
   double real;
   if (!span_to_double(span, &real) || real != floor(real) || fabs(real) > 0x1p53) return false;
   *number = (int64_t)real;

@@ -28,6 +28,8 @@ Span span_trim(Span span);
 bool span_is(Span span, const char *word);
 // Takes the next item off a list split at white space and any of `separators`. Empty at the end.
 Span span_next_word(Span *rest, const char *separators);
+// Reads the whole span as digits, with an optional sign.
+bool span_to_whole(Span span, int64_t *number);
 // Reads the whole span as a decimal number, with optional sign, fraction and exponent.
 bool span_to_double(Span span, double *number);
 bool span_to_integer(Span span, int64_t *number);

@@ -19,6 +19,12 @@ typedef struct Span {
   size_t size;
 } Span;
 
+static inline uint16_t load_u16(const void *at) {
+  uint16_t value;
+  memcpy(&value, at, sizeof value);
+  return value;
+}
+
 static inline uint32_t load_u32(const void *at) {
   uint32_t value;
   memcpy(&value, at, sizeof value);
@@ -33,6 +39,12 @@ static inline uint64_t load_u64(const void *at) {
 
 static inline float load_float(const void *at) {
   float value;
+  memcpy(&value, at, sizeof value);
+  return value;
+}
+
+static inline double load_double(const void *at) {
+  double value;
   memcpy(&value, at, sizeof value);
   return value;
 }
