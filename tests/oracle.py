@@ -9,10 +9,13 @@ import re
 import unicodedata
 from itertools import accumulate
 
+from letter_forms import letter_forms
+
 DEFAULT_FOLD = "case space unicode"
 INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u2060\ufeff]")
 ACCENT = re.compile("[\u0300-\u036f\u1ab0-\u1aff\u1dc0-\u1dff\ufe20-\ufe2f]")
 SPACE = re.compile(r"[^\S\x1c-\x1f]+")
+LETTER_FORMS = str.maketrans(letter_forms())
 UNSPACED_SCRIPTS = (
     "CJK",
     "IDEOGRAPHIC",
@@ -41,26 +44,49 @@ def decoded(value):
         return "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in value)
 
 
+def plain_letters(text):
+    """Of decomposed text: other forms of letters and digits, and the dot of a dotted I."""
+    text = unicodedata.normalize("NFD", text.translate(LETTER_FORMS))
+    text = re.sub(r"\d", lambda digit: str(unicodedata.decimal(digit[0])), text)
+    kept, on_i = [], False
+    for character in text:
+        if not (on_i and character == "\u0307"):
+            kept.append(character)
+            on_i = character in "iI" or (on_i and unicodedata.combining(character) not in (0, 230))
+    return "".join(kept)
+
+
 def folded(text, fold=DEFAULT_FOLD):
     ignored = fold.split()
-    form = "NFKD" if "unicode" in ignored else "NFD" if "accents" in ignored else None
+    form = (
+        "NFKD" if "unicode" in ignored else "NFD" if {"accents", "letters"} & {*ignored} else None
+    )
     if "unicode" in ignored:
         text = INVISIBLE.sub("", text)
     if form:
         text = unicodedata.normalize(form, text)
     if "case" in ignored:
         text = unicodedata.normalize(form, text.casefold()) if form else text.casefold()
+    if "letters" in ignored:
+        text = plain_letters(text)
     if "accents" in ignored:
         text = ACCENT.sub("", text)
     if form:
         text = unicodedata.normalize("NFC", text)
     if "punctuation" in ignored:
         text = "".join(c for c in text if unicodedata.category(c)[0] != "P")
+    if "nospace" in ignored:
+        return SPACE.sub("", text)
     return SPACE.sub(" ", text).strip(" ") if "space" in ignored else text
 
 
 def words(text):
-    """Runs of letters, marks and digits; one character where a script has no spaces."""
+    """Runs of letters, marks and digits; if there is none, what stands between the spaces."""
+    return lettered_words(text) or [word for word in SPACE.split(text) if word]
+
+
+def lettered_words(text):
+    """One character is a word where a script has no spaces."""
     if text.isascii():
         return re.findall("[A-Za-z0-9]+", text)
     found, inside, alone = [], False, False
@@ -91,6 +117,11 @@ def json_elements(text):
     return [i if isinstance(i, str) else json.dumps(i) for i in items if i is not None]
 
 
+def windows(units, width):
+    """Every run of `width` units, or all of them as one if there are fewer."""
+    return [units[i : i + width] for i in range(max(len(units) - width, 0) + 1)] if units else []
+
+
 def shingle_list(value, shingle=None, unit="char", fold=DEFAULT_FOLD, input="auto"):
     """The elements of a value in order, with repeats."""
     text = "" if value is None else decoded(value)
@@ -98,10 +129,11 @@ def shingle_list(value, shingle=None, unit="char", fold=DEFAULT_FOLD, input="aut
     if elements is not None:
         return elements
     text = folded(text, fold)
-    units = words(text) if unit == "word" else text
-    width = min(shingle or (1 if unit == "word" else 5), len(units))
-    pieces = [units[i : i + width] for i in range(len(units) - width + 1)] if units else []
-    return [" ".join(piece) for piece in pieces] if unit == "word" else pieces
+    if unit == "padded":
+        return [piece for word in words(text) for piece in windows(f" {word} ", shingle or 3)]
+    if unit == "word":
+        return [" ".join(piece) for piece in windows(words(text), shingle or 1)]
+    return windows(text, shingle or 5)
 
 
 def shingles(value, **options):

@@ -3,11 +3,12 @@
 #include "functions/functions.h"
 #include "value/element.h"
 #include "value/encoding.h"
+#include "value/items.h"
 
 typedef struct Group {
   Family *family;
   Numbers minima;
-  Bytes decoded;
+  Value value; // memory for reading an element
   bool has_element;
 } Group;
 
@@ -15,6 +16,9 @@ static bool start_group(Task *task, Group *group, sqlite3_value *options) {
   Settings settings;
   settings_start(&settings, METRIC_JACCARD);
   if (!options_read(task, options, OPTION_HASHES, MINHASH_OPTIONS, &settings)) return false;
+  if (settings.input == INPUT_BITS)
+    return task_refuse(task, "input=bits does not apply to single elements: pass the whole bit "
+                             "string to minhash_sig()");
   group->family = family_design(task, &settings, NULL);
   return group->family && minhash_begin(task, group->family, &group->minima);
 }
@@ -24,7 +28,12 @@ static bool add_to_group(Task *task, Group *group, sqlite3_value *value) {
   Span text;
   if (!cell_from_value(task, value, &cell)) return false;
   if (cell.type == CELL_NULL) return true;
-  if (!cell_to_text(task, &cell, &group->decoded, &text)) return false;
+  if (!cell_to_text(task, &cell, &group->value.decoded, &text)) return false;
+  const Settings *settings = &group->family->settings;
+  if (settings->input == INPUT_LIST) {
+    if (!item_normalize(task, settings, &text, &group->value.folded)) return false;
+    if (!text.size) return true;
+  }
   uint64_t element = element_of(text);
   group->has_element = true;
   return minhash_add(task, group->family, &element, 1, &group->minima);
@@ -58,7 +67,7 @@ static void aggregate_final(sqlite3_context *context) {
   array_free(&slots);
   array_free(&exported);
   array_free(&group->minima);
-  array_free(&group->decoded);
+  value_free(&group->value);
   family_free(group->family);
   result_task_error(context, &task, "minhash_agg");
 }

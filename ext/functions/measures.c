@@ -1,7 +1,9 @@
 // The functions that score two values.
 #include "functions/functions.h"
+#include "value/bits.h"
 #include "value/set.h"
 #include "value/signature.h"
+#include "value/vector.h"
 
 #include <math.h>
 
@@ -15,9 +17,11 @@ static bool two_cells(Task *task, const Call *call, Cell *cells) {
 }
 
 // Leaves in `a` the set that repeats from call to call, if one does: `a` keeps its hash table.
-static bool read_sets(Task *task, const Call *call, const Settings *settings, const Cell *cells,
+static bool read_sets(Task *task, const Call *call, Settings *settings, const Cell *cells,
                       Value **a, Value **b) {
   Operand *operands = call->toolbox->operands;
+  if (settings->input == INPUT_BITS && !settings->set_bits)
+    settings->set_bits = (int64_t)bits_length_as_hex(cells);
   if (!operand_read(task, &operands[0], settings, &cells[0]) ||
       !operand_read(task, &operands[1], settings, &cells[1]))
     return false;
@@ -36,6 +40,7 @@ static bool adopt_signature_settings(Task *task, const Cell *cells, Settings *se
     if (!signature_read_header(task, cells[i].data, &made_with, &empty) ||
         !signatures_comparable(task, &made_with, settings, fixed))
       return false;
+    if (made_with.input == recorded_input(settings)) made_with.input = settings->input;
     *settings = made_with;
     fixed = ALL_OPTIONS;
   }
@@ -118,11 +123,13 @@ static bool score_vectors(Task *task, const Call *call) {
   Score score;
   settings_start(&settings, call->variant == ANGULAR ? METRIC_COSINE : (MetricId)call->variant);
   const Metric *metric = metric_of(&settings);
-  if (!options_read(task, call_optional(call, 2), OPTION_DIMS, OPTION_BIT(DIMS), &settings) ||
-      !two_cells(task, call, cells) || !operand_read(task, &operands[0], &settings, &cells[0]))
+  if (!options_read(task, call_optional(call, 2), OPTION_DIMS, VECTOR_OPTIONS, &settings) ||
+      !two_cells(task, call, cells))
     return false;
-  if (a->length) settings.length = (int64_t)a->length;
-  if (!operand_read(task, &operands[1], &settings, &cells[1])) return false;
+  size_t first = vector_surer_of_two(&settings, cells);
+  if (!operand_read(task, &operands[first], &settings, &cells[first])) return false;
+  if (operands[first].value.length) settings.length = (int64_t)operands[first].value.length;
+  if (!operand_read(task, &operands[!first], &settings, &cells[!first])) return false;
   if (a->kind == VALUE_EMPTY || b->kind == VALUE_EMPTY) return true;
   if (!metric->measure(task, a, b, INFINITY, &score)) return false;
   sqlite3_result_double(call->context, call->variant == ANGULAR ? 1 - acos(score.similarity) / PI

@@ -42,19 +42,27 @@ static bool report_option(Task *task, Rows *rows, const Table *table, Option opt
   const Model *model = &family->model;
   const char *name = option_name(option);
   bool follows = definition->keeper == KEPT_BY_CONTENT;
-  const int64_t numbers[OPTION_COUNT] = {
-      [OPTION_METRIC] = settings->metric,    [OPTION_HASHES] = model->banding.hashes,
-      [OPTION_BANDS] = model->banding.bands, [OPTION_ROWS] = model->banding.rows,
-      [OPTION_SEED] = settings->seed,        [OPTION_SHINGLE] = settings->shingle,
-      [OPTION_UNIT] = settings->unit,        [OPTION_INPUT] = settings->input,
-      [OPTION_BITS] = model->length,         [OPTION_DIMS] = model->length,
-      [OPTION_HASH] = model->hash,           [OPTION_CACHE] = settings->cache,
-      [OPTION_TAIL] = settings->tail};
+  const int64_t numbers[OPTION_COUNT] = {[OPTION_METRIC] = settings->metric,
+                                         [OPTION_HASHES] = model->banding.hashes,
+                                         [OPTION_BANDS] = model->banding.bands,
+                                         [OPTION_ROWS] = model->banding.rows,
+                                         [OPTION_SEED] = settings->seed,
+                                         [OPTION_SHINGLE] = settings->shingle,
+                                         [OPTION_UNIT] = settings->unit,
+                                         [OPTION_INPUT] = settings->input,
+                                         [OPTION_BITS] =
+                                             model->length ? model->length : settings->set_bits,
+                                         [OPTION_DTYPE] = settings->dtype,
+                                         [OPTION_DIMS] = model->length,
+                                         [OPTION_HASH] = model->hash,
+                                         [OPTION_CACHE] = settings->cache,
+                                         [OPTION_TAIL] = settings->tail};
   char folds[FOLD_TEXT_SIZE];
   switch (option) {
   case OPTION_METRIC:
   case OPTION_UNIT:
   case OPTION_INPUT:
+  case OPTION_DTYPE:
   case OPTION_HASH:
     return report_text_value(task, rows, name, option_word(option, numbers[option]));
   case OPTION_THRESHOLD:
@@ -152,7 +160,7 @@ static bool report_info(Task *task, Table *table, void *context) {
   Cell key = {0};
   int64_t largest = 0;
   for (Option option = 0; option < OPTION_COUNT; option++)
-    if (option_applies(option, table->definition.settings.metric) &&
+    if (settings_take(&table->definition.settings, option) &&
         !report_option(task, rows, table, option))
       return false;
   // The largest bucket takes a pass over the postings, so it is left out if another key is asked

@@ -120,6 +120,7 @@ bool hashes_read(Task *task, const Settings *settings, const Cell *cells, size_t
   for (size_t i = 0; i < count; i++) {
     if (!bits_read(task, &sized, &cells[i], 1, values[i])) return false;
     hashes[i] = (Hashes){values[i]->bytes.at, values[i]->length, 1, values[i]->kind == VALUE_EMPTY};
+    if (!sized.length) sized.length = (int64_t)values[i]->length;
   }
   return true;
 }

@@ -40,7 +40,7 @@ static bool sign_set(Task *task, const Call *call) {
 static bool sign_vector(Task *task, const Call *call) {
   Settings settings;
   settings_start(&settings, METRIC_COSINE);
-  unsigned allowed = OPTION_BIT(HASHES) | OPTION_BIT(SEED) | OPTION_BIT(PLANES) | OPTION_BIT(DIMS);
+  unsigned allowed = OPTION_BIT(HASHES) | OPTION_BIT(SEED) | OPTION_BIT(PLANES) | VECTOR_OPTIONS;
   if (!read_subject(task, call, OPTION_HASHES, allowed, &settings)) return false;
   settings.length = (int64_t)call->toolbox->a.length;
   return call->toolbox->a.kind == VALUE_EMPTY || result_exported_signature(task, call, &settings);

@@ -20,27 +20,38 @@ AVX2 static inline __m256i avx2_between(__m256i bytes, char first, char last) {
                           _mm256_cmpgt_epi8(_mm256_set1_epi8((char)(last + 1)), bytes));
 }
 
-AVX2 static size_t avx2_copy_plain(const uint8_t *text, size_t size, bool lower, uint8_t *out) {
-  const __m256i space = _mm256_set1_epi8(' '), case_bit = _mm256_set1_epi8(lower ? 32 : 0);
-  size_t i = 0;
-  for (; i + 32 <= size; i += 32) {
-    __m256i bytes = avx2_load(text + i);
-    __m256i doubled = _mm256_and_si256(_mm256_cmpeq_epi8(bytes, space),
-                                       _mm256_cmpeq_epi8(avx2_load(text + i - 1), space));
-    __m256i plain = _mm256_andnot_si256(doubled, avx2_between(bytes, ' ', '~'));
-    __m256i shift = _mm256_and_si256(avx2_between(bytes, 'A', 'Z'), case_bit);
-    _mm256_storeu_si256((void *)(out + i), _mm256_or_si256(bytes, shift));
-    uint32_t stops = ~(uint32_t)_mm256_movemask_epi8(plain);
-    if (stops) return i + (size_t)__builtin_ctz(stops);
+AVX2 static inline uint64_t avx2_bits(__m256i flags) {
+  return (uint32_t)_mm256_movemask_epi8(flags);
+}
+
+AVX2 static inline ByteClasses avx2_classify(const uint8_t *text, AsciiFolding folding,
+                                             uint8_t *folded) {
+  const __m256i space = _mm256_set1_epi8(' '), case_bit = _mm256_set1_epi8(folding.lower ? 32 : 0);
+  ByteClasses classes = {0};
+  for (size_t half = 0; half < 64; half += 32) {
+    __m256i bytes = avx2_load(text + half);
+    __m256i spaces = avx2_between(bytes, '\t', '\r') | _mm256_cmpeq_epi8(bytes, space);
+    classes.beyond_ascii |= avx2_bits(bytes) << half;
+    classes.spaces |= avx2_bits(spaces) << half;
+    if (folding.drop_punctuation)
+      classes.punctuation |= avx2_bits(ASCII_PUNCTUATION(avx2_between, bytes)) << half;
+    bytes |= avx2_between(bytes, 'A', 'Z') & case_bit;
+    if (folding.squeeze) bytes = _mm256_blendv_epi8(bytes, space, spaces);
+    _mm256_storeu_si256((void *)(folded + half), bytes);
   }
-  return i + kernels_portable()->copy_plain(text + i, size - i, lower, out + i);
+  return classes;
+}
+
+AVX2 static size_t avx2_fold_ascii(const uint8_t *text, size_t size, AsciiFolding folding,
+                                   uint8_t *out, size_t *written) {
+  return lanes_fold_ascii(avx2_classify, text, size, folding, out, written);
 }
 
 AVX2 static inline uint64_t avx2_stop_bits(const uint8_t *text) {
   __m256i bytes = avx2_load(text);
   __m256i marks = _mm256_or_si256(_mm256_cmpeq_epi8(bytes, _mm256_set1_epi8('"')),
                                   _mm256_cmpeq_epi8(bytes, _mm256_set1_epi8('\\')));
-  return (uint32_t)_mm256_movemask_epi8(_mm256_or_si256(marks, avx2_between(bytes, 0, ' ' - 1)));
+  return avx2_bits(_mm256_or_si256(marks, avx2_between(bytes, 0, ' ' - 1)));
 }
 
 AVX2 static size_t avx2_find_stops(const uint8_t *text, size_t size, uint16_t *places) {

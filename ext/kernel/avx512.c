@@ -20,19 +20,25 @@ AVX512 static inline __mmask64 avx512_between(__m512i bytes, char first, char la
                                 _mm512_set1_epi8((char)(last - first)));
 }
 
-AVX512 static size_t avx512_copy_plain(const uint8_t *text, size_t size, bool lower, uint8_t *out) {
-  const __m512i case_bit = _mm512_set1_epi8(lower ? 32 : 0);
-  uint64_t after_space = text[-1] == ' ';
-  for (size_t i = 0; i < size; i += 64) {
-    __m512i bytes = _mm512_maskz_loadu_epi8(avx512_first(size - i), text + i);
-    uint64_t spaces = _mm512_cmpeq_epi8_mask(bytes, _mm512_set1_epi8(' '));
-    uint64_t stops = ~avx512_between(bytes, ' ', '~') | (spaces & (spaces << 1 | after_space));
-    _mm512_storeu_si512(
-        out + i, _mm512_mask_add_epi8(bytes, avx512_between(bytes, 'A', 'Z'), bytes, case_bit));
-    if (stops) return i + (size_t)__builtin_ctzll(stops);
-    after_space = spaces >> 63;
+AVX512 static size_t avx512_fold_ascii(const uint8_t *text, size_t size, AsciiFolding folding,
+                                       uint8_t *out, size_t *written) {
+  const __m512i space = _mm512_set1_epi8(' '), case_bit = _mm512_set1_epi8(folding.lower ? 32 : 0);
+  for (size_t at = 0, end = 0;; at += 64) {
+    __m512i bytes =
+        _mm512_mask_loadu_epi8(_mm512_set1_epi8(-1), avx512_first(size - at), text + at);
+    ByteClasses classes = {_mm512_movepi8_mask(bytes),
+                           avx512_between(bytes, '\t', '\r') | _mm512_cmpeq_epi8_mask(bytes, space),
+                           folding.drop_punctuation ? ASCII_PUNCTUATION(avx512_between, bytes) : 0};
+    uint64_t kept = kept_bytes(classes, &folding);
+    bytes = _mm512_mask_add_epi8(bytes, avx512_between(bytes, 'A', 'Z'), bytes, case_bit);
+    if (folding.squeeze) bytes = _mm512_mask_mov_epi8(bytes, classes.spaces, space);
+    _mm512_storeu_si512(out + end, _mm512_maskz_compress_epi8(kept, bytes));
+    end += (size_t)__builtin_popcountll(kept);
+    if (classes.beyond_ascii) {
+      *written = end;
+      return at + (size_t)__builtin_ctzll(classes.beyond_ascii);
+    }
   }
-  return size;
 }
 
 AVX512 static size_t avx512_copy_words(const uint8_t *text, size_t size, WordList *words) {

@@ -20,11 +20,18 @@ typedef struct WordList {
   bool in_word;
 } WordList;
 
+typedef struct AsciiFolding {
+  bool lower, squeeze; // `squeeze` makes one space of each run of white space
+  bool drop_spaces, drop_punctuation;
+  bool after_space; // the text before ends in one
+} AsciiFolding;
+
 typedef struct Kernels {
   const char *name;
-  // Copies a prefix of `text` that holds only visible ASCII and lone spaces, and returns its
-  // length. It may stop early, and may write 64 bytes past the prefix. text[-1] must be readable.
-  size_t (*copy_plain)(const uint8_t *text, size_t size, bool lower, uint8_t *out);
+  // Folds `text` up to its first byte that is not ASCII, and returns how many bytes it read. It
+  // may write 64 bytes past those that it counts as `written`.
+  size_t (*fold_ascii)(const uint8_t *text, size_t size, AsciiFolding folding, uint8_t *out,
+                       size_t *written);
   // Appends the runs of letters and digits up to the first byte that is not ASCII, and returns how
   // many bytes it read. It may write 64 bytes past the end of either list.
   size_t (*copy_words)(const uint8_t *text, size_t size, WordList *words);

@@ -87,6 +87,82 @@ LANES_INLINE void prefetch_ahead(const uint8_t *const *rows, size_t row, size_t 
   __builtin_prefetch(rows[row + ROWS_AHEAD] + size);
 }
 
+// A bit for each of 64 bytes.
+typedef struct ByteClasses {
+  uint64_t beyond_ascii, spaces, punctuation;
+} ByteClasses;
+
+// Of flags that are 0 or 1.
+LANES_INLINE uint64_t lanes_bits(const uint8_t flags[64]) {
+  uint64_t bits = 0;
+  for (size_t i = 0; i < 64; i += 8) bits |= load_u64(flags + i) * 0x0102040810204080u >> 56 << i;
+  return bits;
+}
+
+// What Unicode counts as punctuation, with `between(bytes, first, last)` to test for a range.
+#define ASCII_PUNCTUATION(between, bytes)                                                          \
+  (between(bytes, '!', '#') | between(bytes, '%', '*') | between(bytes, ',', '/') |                \
+   between(bytes, ':', ';') | between(bytes, '?', '@') | between(bytes, '[', ']') |                \
+   between(bytes, '_', '_') | between(bytes, '{', '{') | between(bytes, '}', '}'))
+
+LANES_INLINE uint8_t lane_between(uint8_t byte, uint8_t first, uint8_t last) {
+  return (uint8_t)(byte - first) <= (uint8_t)(last - first);
+}
+
+// Gives the classes of 64 bytes, and what each would fold to if it is kept.
+typedef ByteClasses ClassifyBytes(const uint8_t *text, AsciiFolding folding, uint8_t *folded);
+
+LANES_INLINE ByteClasses lanes_classify(const uint8_t *restrict text, AsciiFolding folding,
+                                        uint8_t *restrict folded) {
+  uint8_t beyond[64], spaces[64], punctuation[64];
+  uint8_t case_bit = folding.lower ? 32 : 0, squeeze = folding.squeeze;
+  for (size_t i = 0; i < 64; i++) {
+    uint8_t byte = text[i], is_control_space = lane_between(byte, '\t', '\r');
+    beyond[i] = byte >> 7;
+    spaces[i] = is_control_space | (byte == ' ');
+    byte |= (uint8_t)-lane_between(byte, 'A', 'Z') & case_bit;
+    folded[i] = is_control_space & squeeze ? ' ' : byte;
+  }
+  ByteClasses classes = {lanes_bits(beyond), lanes_bits(spaces), 0};
+  if (!folding.drop_punctuation) return classes;
+  for (size_t i = 0; i < 64; i++) punctuation[i] = ASCII_PUNCTUATION(lane_between, text[i]);
+  classes.punctuation = lanes_bits(punctuation);
+  return classes;
+}
+
+// Which of a block's bytes stay, of those before the first that is not ASCII.
+LANES_INLINE uint64_t kept_bytes(ByteClasses classes, AsciiFolding *folding) {
+  uint64_t dropped = classes.punctuation | (folding->drop_spaces ? classes.spaces : 0);
+  uint64_t kept = ~dropped & ~classes.beyond_ascii & (classes.beyond_ascii - 1);
+  if (!folding->squeeze) return kept;
+  // The addition carries a space's mark over the dropped bytes that follow it.
+  uint64_t spaces = classes.spaces & kept;
+  uint64_t after_space = (spaces << 1 | folding->after_space) + dropped;
+  if (kept) folding->after_space = spaces > (kept ^ spaces);
+  return kept & ~(spaces & after_space);
+}
+
+LANES_INLINE size_t lanes_fold_ascii(ClassifyBytes *classify, const uint8_t *text, size_t size,
+                                     AsciiFolding folding, uint8_t *out, size_t *written) {
+  uint8_t last[64], folded[128] = {0};
+  for (size_t at = 0, end = 0;; at += 64) {
+    const uint8_t *block = text + at;
+    if (size - at < 64) block = memcpy(memset(last, 0x80, 64), block, size - at);
+    ByteClasses classes = classify(block, folding, folded);
+    for (uint64_t kept = kept_bytes(classes, &folding); kept;) {
+      uint64_t past = kept + (kept & -kept); // clears the first run of bits, and sets the next
+      size_t first = (size_t)__builtin_ctzll(kept);
+      memcpy(out + end, folded + first, 64);
+      end += (past ? (size_t)__builtin_ctzll(past) : 64) - first;
+      kept &= past;
+    }
+    if (classes.beyond_ascii) {
+      *written = end;
+      return at + (size_t)__builtin_ctzll(classes.beyond_ascii);
+    }
+  }
+}
+
 // Free of branches on the text, which would be mispredicted at the end of every word.
 static inline size_t bytewise_copy_words(const uint8_t *text, size_t size, WordList *words) {
   static const char kept[128] = "                                                0123456789      "
@@ -118,12 +194,9 @@ static inline size_t lanes_find_stops(const uint8_t *text, size_t size, uint16_t
   size_t count = 0;
   for (size_t block = 0; block < size; block += 64, text += 64) {
     uint8_t is_stop[64];
-    uint64_t bits = 0;
     for (size_t i = 0; i < 64; i++)
       is_stop[i] = (text[i] == '"') | (text[i] == '\\') | (text[i] < ' ');
-    for (size_t i = 0; i < 64; i += 8)
-      bits |= load_u64(is_stop + i) * 0x0102040810204080u >> 56 << i;
-    count = list_bits(bits, block, places, count);
+    count = list_bits(lanes_bits(is_stop), block, places, count);
   }
   return count;
 }
@@ -174,7 +247,7 @@ LANES_INLINE uint32_t words_differing_bytes(const uint8_t *a, const uint8_t *b, 
 
 #define KERNEL_SET(set, word_copier, stop_finder)                                                  \
   {                                                                                                \
-    .name = #set, .copy_plain = set##_copy_plain, .copy_words = (word_copier),                     \
+    .name = #set, .fold_ascii = set##_fold_ascii, .copy_words = (word_copier),                     \
     .find_stops = (stop_finder), .scramble = set##_scramble, .minhash = set##_minhash,             \
     .differing_bytes = set##_differing_bytes, .differing_bits = set##_differing_bits,              \
     .masked_sum = set##_masked_sum, .project = set##_project, .hadamard = set##_hadamard,          \

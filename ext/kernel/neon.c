@@ -6,20 +6,9 @@
 // NEON is part of the base instruction set, so the lane kernels need no attribute to use it.
 DEFINE_LANE_KERNELS(neon, )
 
-static inline uint8x16_t neon_between(uint8x16_t bytes, uint8_t first, uint8_t last) {
-  return vcleq_u8(vsubq_u8(bytes, vdupq_n_u8(first)), vdupq_n_u8((uint8_t)(last - first)));
-}
-
-static size_t neon_copy_plain(const uint8_t *text, size_t size, bool lower, uint8_t *out) {
-  const uint8x16_t space = vdupq_n_u8(' '), case_bit = vdupq_n_u8(lower ? 32 : 0);
-  size_t i = 0;
-  for (; i + 16 <= size; i += 16) {
-    uint8x16_t bytes = vld1q_u8(text + i);
-    uint8x16_t doubled = vandq_u8(vceqq_u8(bytes, space), vceqq_u8(vld1q_u8(text + i - 1), space));
-    if (vminvq_u8(vbicq_u8(neon_between(bytes, ' ', '~'), doubled)) == 0) break;
-    vst1q_u8(out + i, vorrq_u8(bytes, vandq_u8(neon_between(bytes, 'A', 'Z'), case_bit)));
-  }
-  return i + kernels_portable()->copy_plain(text + i, size - i, lower, out + i);
+static size_t neon_fold_ascii(const uint8_t *text, size_t size, AsciiFolding folding, uint8_t *out,
+                              size_t *written) {
+  return lanes_fold_ascii(lanes_classify, text, size, folding, out, written);
 }
 
 static void neon_minhash(const uint32_t *keys, size_t count, const uint32_t *multipliers,

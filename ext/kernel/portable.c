@@ -2,15 +2,9 @@
 
 DEFINE_LANE_KERNELS(portable, )
 
-static size_t portable_copy_plain(const uint8_t *text, size_t size, bool lower, uint8_t *out) {
-  const uint8_t *before = text - 1;
-  size_t i = 0;
-  for (; i < size; i++) {
-    uint8_t byte = text[i];
-    if ((uint8_t)(byte - ' ') > '~' - ' ' || ((byte == ' ') & (before[i] == ' '))) break;
-    out[i] = (uint8_t)(byte | (lower & ((uint8_t)(byte - 'A') < 26)) << 5);
-  }
-  return i;
+static size_t portable_fold_ascii(const uint8_t *text, size_t size, AsciiFolding folding,
+                                  uint8_t *out, size_t *written) {
+  return lanes_fold_ascii(lanes_classify, text, size, folding, out, written);
 }
 
 static void portable_minhash(const uint32_t *restrict keys, size_t count,

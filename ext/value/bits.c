@@ -1,12 +1,33 @@
 #include "value/bits.h"
 
 #include "base/limits.h"
+#include "value/element.h"
 #include "value/encoding.h"
+#include "value/npy.h"
+#include "value/printed.h"
+#include "value/signature.h"
 
 enum { LONGEST_DIGITS = MAX_BITS + 64 };
 
 // CAST clamps an unsigned 64-bit number whose top bit is set.
 #define DECIMAL_CURE "for decimal text below 2^63, CAST(x AS INTEGER)"
+
+static bool refuse_too_many_bits(Task *task) {
+  return task_fail(task, FAULT_TOO_BIG, "the bit string is longer than the limit of %d bits",
+                   MAX_BITS);
+}
+
+static bool refuse_other_length(Task *task, const char *form, size_t bits, size_t length) {
+  return task_refuse(
+      task, "the %s has %llu bits, but the length here is %llu bits: give values of one length",
+      form, (unsigned long long)bits, (unsigned long long)length);
+}
+
+// An array says its own length, once it has been read.
+static bool is_bit_array(const Cell *cell) {
+  return cell->type == CELL_BLOB ? is_npy(cell->data)
+                                 : cell->type == CELL_TEXT && list_starts_bracketed(cell->data);
+}
 
 typedef struct Digits {
   Span text;
@@ -29,23 +50,36 @@ static Digits find_digits(Span text) {
 }
 
 // Most 64-bit integers take 17 to 20 decimal digits, and no usual hash takes that many in hex.
-static bool is_decimal_integer(const Digits *digits) {
-  return digits->decimal && !digits->binary && digits->text.size >= 17 && digits->text.size <= 20;
+static bool is_decimal_hash(const Digits *digits) {
+  return digits->decimal && digits->valid == digits->text.size && digits->text.size >= 17 &&
+         digits->text.size <= 20;
 }
 
 size_t bits_common_length(const Cell *cells, size_t count) {
   size_t digit_count = 0;
   bool binary = true;
   for (const Cell *cell = cells; cell < cells + count; cell++) {
+    if (is_bit_array(cell)) continue;
     if (cell->type == CELL_INTEGER) return 64;
     if (cell->type == CELL_BLOB && cell->data.size) return 8 * cell->data.size;
     if (cell->type != CELL_TEXT) continue;
     Digits digits = find_digits(cell->data);
-    if (is_decimal_integer(&digits)) continue;
+    if (is_decimal_hash(&digits) && !digits.binary) continue;
     binary &= digits.binary;
     if (!digit_count) digit_count = digits.text.size;
   }
   return binary ? digit_count : 4 * digit_count;
+}
+
+size_t bits_length_as_hex(const Cell cells[2]) {
+  if (cell_is_signature(&cells[0]) || cell_is_signature(&cells[1])) return 0;
+  size_t a = bits_common_length(&cells[0], 1), b = bits_common_length(&cells[1], 1);
+  size_t longer = max_size(a, b);
+  const Cell *shorter = &cells[b < a];
+  return longer == 4 * min_size(a, b) && longer == bits_common_length(cells, 2) &&
+                 shorter->type == CELL_TEXT && find_digits(shorter->data).binary
+             ? longer
+             : 0;
 }
 
 static bool refuse_digits(Task *task, const Digits *digits, size_t length) {
@@ -54,11 +88,12 @@ static bool refuse_digits(Task *task, const Digits *digits, size_t length) {
                        "'%.*s' has a character that is not a hex digit at position %llu: "
                        "write hex, 0s and 1s, a BLOB or an INTEGER (" DECIMAL_CURE ")",
                        EXCERPT(digits->text), (unsigned long long)digits->valid);
-  if (length == 0)
-    return task_refuse(task,
-                       "'%.*s' looks like a decimal number: write it in hex, with 0x before it "
-                       "(" DECIMAL_CURE ")",
-                       EXCERPT(digits->text));
+  if (length == 0 || (length == 64 && is_decimal_hash(digits)))
+    return task_refuse(
+        task,
+        "'%.*s' looks like a decimal number: say bits=64, or write it in hex with 0x before it "
+        "(" DECIMAL_CURE ")",
+        EXCERPT(digits->text));
   return task_refuse(task,
                      "'%.*s' has %llu digits, the wrong length for %llu bits: write that many "
                      "0s and 1s, or a quarter as many hex digits (" DECIMAL_CURE ")",
@@ -66,8 +101,23 @@ static bool refuse_digits(Task *task, const Digits *digits, size_t length) {
                      (unsigned long long)length);
 }
 
-static bool read_digits(Task *task, Span text, size_t length, uint8_t *bits) {
+static bool read_unsigned(Task *task, Span digits, uint8_t *bits) {
+  uint64_t number = 0;
+  for (size_t i = 0; i < digits.size; i++)
+    if (__builtin_mul_overflow(number, 10, &number) ||
+        __builtin_add_overflow(number, digits.bytes[i] - '0', &number))
+      return task_refuse(task,
+                         "the decimal number %.*s does not fit 64 bits: write a longer hash in hex",
+                         EXCERPT(digits));
+  store_u64(bits, __builtin_bswap64(number));
+  return true;
+}
+
+static bool read_digits(Task *task, const Settings *settings, Span text, size_t length,
+                        uint8_t *bits) {
   Digits digits = find_digits(text);
+  if (length == 64 && settings_has(settings, OPTION_BITS) && is_decimal_hash(&digits))
+    return read_unsigned(task, digits.text, bits);
   size_t count = digits.text.size, width = digits.binary && count == length ? 1 : 4;
   if (digits.valid < count || count * width != length) return refuse_digits(task, &digits, length);
   for (size_t i = 0; i < count; i++)
@@ -81,11 +131,8 @@ static bool read_whole_bytes(Task *task, const Cell *cell, size_t length, uint8_
   bool padded = cell->type == CELL_BLOB && size == divide_up(length, 8) &&
                 (uint8_t)(cell->data.bytes[size - 1] << (length - 1) % 8 << 1) == 0;
   if (8 * size != length && !padded)
-    return task_refuse(task,
-                       "the %s has %llu bits, but the length here is %llu bits: give values "
-                       "of one length",
-                       cell->type == CELL_INTEGER ? "INTEGER" : "BLOB", 8ull * size,
-                       (unsigned long long)length);
+    return refuse_other_length(task, cell->type == CELL_INTEGER ? "INTEGER" : "BLOB", 8 * size,
+                               length);
   int64_t integer = 0;
   if (cell->type == CELL_BLOB)
     memcpy(bits, cell->data.bytes, size);
@@ -94,26 +141,78 @@ static bool read_whole_bytes(Task *task, const Cell *cell, size_t length, uint8_
   return true;
 }
 
+static bool read_bit_array(Task *task, const Cell *cell, size_t length, Value *value) {
+  Floats *numbers = &value->vector;
+  if (!(cell->type == CELL_BLOB ? npy_read(task, cell->data, numbers)
+                                : printed_read(task, cell->data, true, numbers)) ||
+      !bytes_zero(task, &value->bytes, round_up(numbers->count, 64) / 8))
+    return false;
+  for (size_t i = 0; i < numbers->count; i++) {
+    if (numbers->at[i] == 1)
+      bit_set(value->bytes.at, i);
+    else if (numbers->at[i] != 0)
+      return task_refuse(task,
+                         "the array has neither 0 nor 1 at position %llu, counting from 0: give "
+                         "packed bits as a plain BLOB, "
+                         "a list of positions with input=list, and vectors with metric=cosine",
+                         (unsigned long long)i);
+  }
+  value->length = numbers->count;
+  return !length || !value->length || value->length == length ||
+         refuse_other_length(task, "array", value->length, length);
+}
+
+static bool read_bit_string(Task *task, const Settings *settings, const Cell *cell, size_t length,
+                            Value *value) {
+  if (cell->type == CELL_REAL)
+    return task_refuse(task,
+                       "the REAL %.*s is no bit string, and may have lost bits: write an "
+                       "INTEGER (signed; a BigInt in JavaScript), hex text or a BLOB",
+                       EXCERPT(cell->data));
+  if (length > MAX_BITS || cell->data.size > LONGEST_DIGITS) return refuse_too_many_bits(task);
+  value->length = length;
+  return bytes_zero(task, &value->bytes, round_up(length, 64) / 8) &&
+         (cell->type == CELL_TEXT ? read_digits(task, settings, cell->data, length, value->bytes.at)
+                                  : read_whole_bytes(task, cell, length, value->bytes.at));
+}
+
 bool bits_read(Task *task, const Settings *settings, const Cell *cells, size_t count,
                Value *value) {
+  size_t length = (size_t)settings->length;
   value->kind = VALUE_EMPTY;
   value->length = 0;
   if (!cell_within_limit(task, cells)) return false;
   if ((cells->type == CELL_TEXT ? text_core(cells->data) : cells->data).size == 0) return true;
-  if (cells->type == CELL_REAL)
-    return task_refuse(task,
-                       "the REAL %.*s is no bit string, and may have lost bits: write an "
-                       "INTEGER (signed; a BigInt in JavaScript), hex text or a BLOB",
-                       EXCERPT(cells->data));
-  size_t length = settings->length ? (size_t)settings->length : bits_common_length(cells, count);
-  if (length > MAX_BITS || cells->data.size > LONGEST_DIGITS)
-    return task_fail(task, FAULT_TOO_BIG, "the bit string is longer than the limit of %d bits",
-                     MAX_BITS);
-  if (!bytes_zero(task, &value->bytes, round_up(length, 64) / 8) ||
-      !(cells->type == CELL_TEXT ? read_digits(task, cells->data, length, value->bytes.at)
-                                 : read_whole_bytes(task, cells, length, value->bytes.at)))
+  bool as_released =
+      settings->format_1 && cells->type == CELL_BLOB && 8 * cells->data.size == length;
+  if (!(is_bit_array(cells) && !as_released
+            ? read_bit_array(task, cells, length, value)
+            : read_bit_string(task, settings, cells,
+                              length ? length : bits_common_length(cells, count), value)))
     return false;
-  value->kind = VALUE_PRESENT;
-  value->length = length;
+  if (value->length) value->kind = VALUE_PRESENT;
   return task_work(task, 20 + cells->data.size);
+}
+
+static bool add_position(Task *task, size_t position, Value *set) {
+  uint8_t digits[20], *end = digits + sizeof digits, *first = end;
+  do *--first = (uint8_t)('0' + position % 10);
+  while (position /= 10);
+  return element_add(task, set, (Span){first, (size_t)(end - first)});
+}
+
+bool bits_read_positions(Task *task, const Settings *settings, const Cell *cell, Value *set) {
+  if (!bits_read(task, &(Settings){.given = settings->given, .length = settings->set_bits}, cell, 1,
+                 set))
+    return false;
+  for (size_t first = 0; first < set->length; first += 64) {
+    uint64_t word = __builtin_bswap64(load_u64(set->bytes.at + first / 8));
+    for (size_t bit; word; word ^= (uint64_t)1 << (63 - bit)) {
+      bit = (size_t)__builtin_clzll(word);
+      if (!add_position(task, first + bit, set)) return false;
+    }
+  }
+  set->kind = VALUE_EMPTY;
+  set->length = set->bytes.count = 0;
+  return task_work(task, 10 * set->elements.count);
 }

@@ -1,4 +1,4 @@
-// Bit strings, from a BLOB, an INTEGER, or text of hex or binary digits.
+// Bit strings, from a BLOB, an INTEGER, text of digits, or an array of 0s and 1s.
 #ifndef LSH_VALUE_BITS_H
 #define LSH_VALUE_BITS_H
 
@@ -6,6 +6,10 @@
 
 // The length that several cells, which are to be compared, imply between them; 0 if none does.
 size_t bits_common_length(const Cell *cells, size_t count);
+// The length of two cells if one is 0s and 1s that the other shows to be hex digits; else 0.
+size_t bits_length_as_hex(const Cell cells[2]);
+// Adds the positions of the 1 bits, as decimal text, to the set.
+bool bits_read_positions(Task *task, const Settings *settings, const Cell *cell, Value *set);
 // Reads `cells[0]`. `settings->length` is the length in bits, or 0 where it is not known.
 bool bits_read(Task *task, const Settings *settings, const Cell *cells, size_t count, Value *value);
 

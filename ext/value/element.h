@@ -29,4 +29,9 @@ static inline bool listing_add(Task *task, Bytes *listing, Span text) {
   return bytes_append(task, listing, &size, 4) && bytes_append(task, listing, text.bytes, size);
 }
 
+static inline bool element_add(Task *task, Value *set, Span text) {
+  return (!set->listing || listing_add(task, set->listing, text)) &&
+         array_push(task, &set->elements, element_of(text));
+}
+
 #endif

@@ -7,7 +7,7 @@
 #include <math.h>
 #include <utf8proc.h>
 
-#define BINARY_ADVICE "for float32 vectors use metric=cosine, for bits metric=hamming"
+#define BINARY_ADVICE "for float32 vectors use metric=cosine, for bits metric=hamming or input=bits"
 
 enum { SCAN_STRIDE = 65536, ASCII_BLOCK = 32 };
 
@@ -163,8 +163,7 @@ static bool refuse_binary(Task *task, Span data, bool is_utf8) {
          task_refuse(task, "the BLOB is binary data, not text: " BINARY_ADVICE);
 }
 
-// TEXT can too, since CAST(readfile(...) AS TEXT) converts nothing.
-static bool has_utf16_mark(Span data) {
+bool has_utf16_mark(Span data) {
   return data.size >= 2 && data.bytes[0] >= 0xFE && (data.bytes[0] ^ data.bytes[1]) == 1;
 }
 

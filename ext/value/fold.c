@@ -2,144 +2,173 @@
 
 #include "base/utf8.h"
 #include "kernel/kernel.h"
+#include "value/characters.h"
 #include "value/encoding.h"
+#include "value/normalize.h"
 
-#include <utf8proc.h>
+#include <stdatomic.h>
 
 enum {
-  PLAIN_STRIDE = 65536,
-  // Marks are reordered and composed within this many code points, which keeps the work linear.
-  LONGEST_SEQUENCE = 64,
-  LONGEST_EXPANSION = 32,
-  PENDING_MOST = 4 * LONGEST_SEQUENCE,
+  FOLD_STRIDE = 16384,
+  MEMO_SLOTS = 1 << 14,
   // Composes with nothing, but some versions of utf8proc drop it after a syllable.
   HANGUL_O_YAE = 0x11A7,
 };
 
-typedef struct Folder {
-  int64_t fold;
-  Bytes *out;
-  int32_t pending[PENDING_MOST + LONGEST_EXPANSION];
-  size_t count;
-} Folder;
-
-static bool is_white_space(int32_t c) {
-  if (c < 0x80) return ascii_space(c);
-  utf8proc_category_t category = utf8proc_category(c);
-  return c == 0x85 || (category >= UTF8PROC_CATEGORY_ZS && category <= UTF8PROC_CATEGORY_ZP);
+static bool is_dropped(int64_t fold, int32_t c) {
+  return (fold & FOLD_NOSPACE && is_white_space(c)) ||
+         (fold & FOLD_PUNCTUATION && is_punctuation(c));
 }
 
-static bool is_punctuation(int32_t c) {
-  utf8proc_category_t category = utf8proc_category(c);
-  return category >= UTF8PROC_CATEGORY_PC && category <= UTF8PROC_CATEGORY_PO;
+static bool is_after_space(const Bytes *out) {
+  return out->count == 0 || out->at[out->count - 1] == ' ';
 }
 
-static bool is_invisible(int32_t c) {
-  return c == 0xAD || (c >= 0x200B && c <= 0x200F) || c == 0x2060 || c == 0xFEFF;
+static bool emit_folded(Task *task, int64_t fold, int32_t c, Bytes *out) {
+  if (is_dropped(fold, c)) return true;
+  if (fold & FOLD_SPACE && is_white_space(c))
+    return is_after_space(out) || array_push(task, out, ' ');
+  return append_code_point(task, out, c);
 }
 
-// The diacritics of alphabets. The vowel signs of Indic scripts are letters to their readers.
-static bool is_accent(int32_t c) {
-  return (c >= 0x300 && c <= 0x36F) || (c >= 0x1AB0 && c <= 0x1AFF) ||
-         (c >= 0x1DC0 && c <= 0x1DFF) || (c >= 0xFE20 && c <= 0xFE2F);
+static bool folded_within_limit(Task *task, const Bytes *out) {
+  return cell_within_limit(task, &(Cell){.type = CELL_TEXT, .data = bytes_span(out)});
 }
 
-static int combining_class(int32_t c) { return utf8proc_get_property(c)->combining_class; }
+static bool emit_pending(Task *task, Normalizer *normalizer, bool more_follows, Bytes *out) {
+  size_t count = normalizer_compose(normalizer, more_follows);
+  for (size_t i = 0; i < count; i++)
+    if (!emit_folded(task, normalizer->fold, normalizer->pending[i], out)) return false;
+  normalizer_drop(normalizer, count);
+  return folded_within_limit(task, out) && task_work(task, 60 * count);
+}
 
-static bool emit_folded(Task *task, const Folder *folder, int32_t c) {
-  Bytes *out = folder->out;
-  if (folder->fold & FOLD_SPACE && is_white_space(c)) {
-    if (out->count == 0 || out->at[out->count - 1] == ' ') return true;
-    c = ' ';
+// What a character folds to by itself. Most never join their neighbours, so this is all it takes.
+typedef struct Memo {
+  uint32_t text;     // UTF-8
+  unsigned key : 28; // the character and the folds
+  unsigned size : 4; // of `text`, or one of the following
+} Memo;
+enum { NEEDS_NORMALIZER = 5, JOINS_PREVIOUS = 6 };
+_Static_assert(sizeof(Memo) == sizeof(uint64_t), "a memo is read and written in one step");
+
+static Memo make_memo(const Settings *settings, int32_t c, uint32_t key) {
+  Normalizer normalizer;
+  normalizer_start(&normalizer, settings);
+  normalizer_add(&normalizer, c);
+  if (!normalizer_starts_afresh(&normalizer)) return (Memo){0, key, JOINS_PREVIOUS};
+  uint8_t text[8] = {0};
+  size_t size = 0, count = normalizer_compose(&normalizer, false);
+  for (const int32_t *part = normalizer.pending; part < normalizer.pending + count; part++) {
+    if (is_dropped(settings->fold, *part)) continue;
+    size += (size_t)utf8proc_encode_char(*part, text + size);
+    if (size > sizeof(uint32_t) || is_white_space(*part)) return (Memo){0, key, NEEDS_NORMALIZER};
   }
-  if (folder->fold & FOLD_PUNCTUATION && is_punctuation(c)) return true;
-  return c < 0x80 ? array_push(task, out, (uint8_t)c) : append_code_point(task, out, c);
+  return (Memo){load_u32(text), key, (unsigned)size};
 }
 
-static bool normalises(const Folder *folder) {
-  return folder->fold & (FOLD_UNICODE | FOLD_ACCENTS);
+// Memos depend on nothing but their keys, so all threads and connections share them.
+static inline Memo recall_memo(const Settings *settings, int32_t c) {
+  static _Atomic uint64_t memos[MEMO_SLOTS];
+  uint32_t key = (uint32_t)c | (uint32_t)settings->fold << 21;
+  _Atomic uint64_t *slot = &memos[(c + settings->fold * 1009) % MEMO_SLOTS];
+  uint64_t packed = atomic_load_explicit(slot, memory_order_relaxed);
+  Memo memo;
+  memcpy(&memo, &packed, sizeof memo);
+  if (memo.key == key) return memo;
+  memo = make_memo(settings, c, key);
+  memcpy(&packed, &memo, sizeof memo);
+  atomic_store_explicit(slot, packed, memory_order_relaxed);
+  return memo;
 }
 
-static void add_in_canonical_order(Folder *folder, int32_t c) {
-  int order = normalises(folder) ? combining_class(c) : 0;
-  size_t at = folder->count++;
-  for (; order && at > 0 && combining_class(folder->pending[at - 1]) > order; at--)
-    folder->pending[at] = folder->pending[at - 1];
-  folder->pending[at] = c;
-}
-
-static void add_decomposed(Folder *folder, int32_t c) {
-  if (folder->fold & FOLD_UNICODE && is_invisible(c)) return;
-  int options = (folder->fold & FOLD_CASE ? UTF8PROC_CASEFOLD : 0) |
-                (normalises(folder) ? UTF8PROC_DECOMPOSE : 0) |
-                (folder->fold & FOLD_UNICODE ? UTF8PROC_COMPAT : 0);
-  int32_t parts[LONGEST_EXPANSION];
-  int boundary = 0;
-  utf8proc_ssize_t count =
-      utf8proc_decompose_char(c, parts, LONGEST_EXPANSION, (utf8proc_option_t)options, &boundary);
-  for (utf8proc_ssize_t i = 0; i < count && i < LONGEST_EXPANSION; i++)
-    if (!(folder->fold & FOLD_ACCENTS && is_accent(parts[i])))
-      add_in_canonical_order(folder, parts[i]);
-}
-
-// Composes and emits what is pending. If more follows, the last base and its marks stay behind.
-static bool flush_pending(Task *task, Folder *folder, bool more_follows) {
-  size_t count = folder->count, kept = 0;
-  if (normalises(folder))
-    count = (size_t)utf8proc_normalize_utf32(folder->pending, (utf8proc_ssize_t)count,
-                                             UTF8PROC_COMPOSE | UTF8PROC_STABLE);
-  while (more_follows && kept < min_size(count, LONGEST_SEQUENCE))
-    if (combining_class(folder->pending[count - ++kept]) == 0) break;
-  for (size_t i = 0; i < count - kept; i++)
-    if (!emit_folded(task, folder, folder->pending[i])) return false;
-  memmove(folder->pending, folder->pending + count - kept, kept * sizeof *folder->pending);
-  folder->count = kept;
-  Cell so_far = {.type = CELL_TEXT, .data = bytes_span(folder->out)};
-  return cell_within_limit(task, &so_far) && task_work(task, 60 * count);
-}
-
-static bool fold_beyond_ascii(Task *task, Folder *folder, Span text, size_t *at) {
-  Bytes *out = folder->out;
-  // A mark may compose with the ASCII character before it.
-  if (out->count && out->at[out->count - 1] < 0x80)
-    folder->pending[folder->count++] = out->at[--out->count];
-  while (*at < text.size && text.bytes[*at] >= 0x80) {
+// Folds characters beyond ASCII for as long as their memos suffice, and returns where it stopped.
+static size_t fold_by_memo(const Settings *settings, Span text, size_t at, size_t stop,
+                           Bytes *out) {
+  size_t count = out->count, last_at = at, last_count = count;
+  while (at < text.size && text.bytes[at] >= 0x80) {
     int32_t c;
-    *at += max_size(utf8_decode(text.bytes + *at, text.size - *at, &c), 1);
-    if (c == HANGUL_O_YAE && !flush_pending(task, folder, false)) return false;
-    add_decomposed(folder, c);
-    if (folder->count >= PENDING_MOST && !flush_pending(task, folder, true)) return false;
+    size_t length = max_size(utf8_decode(text.bytes + at, text.size - at, &c), 1);
+    Memo memo = recall_memo(settings, c);
+    if (memo.size == JOINS_PREVIOUS) {
+      out->count = last_count;
+      return last_at;
+    }
+    if (memo.size == NEEDS_NORMALIZER || at >= stop) break;
+    last_at = at;
+    last_count = count;
+    store_u32(out->at + count, memo.text);
+    count += memo.size;
+    at += length;
+  }
+  out->count = count;
+  return at;
+}
+
+// Folds one character and all that may join it. Format 1 takes everything up to the next ASCII.
+static bool fold_sequence(Task *task, const Settings *settings, Span text, size_t *at, Bytes *out) {
+  Normalizer normalizer;
+  normalizer_start(&normalizer, settings);
+  // A mark may compose with the ASCII character before it.
+  if (out->count && out->at[out->count - 1] < 0x80 &&
+      (settings->format_1 ||
+       (text.bytes[*at - 1] < 0x80 && !is_dropped(settings->fold, text.bytes[*at - 1]))))
+    normalizer.pending[normalizer.count++] = out->at[--out->count];
+  for (size_t start = *at; *at < text.size && text.bytes[*at] >= 0x80;) {
+    int32_t c;
+    size_t length = max_size(utf8_decode(text.bytes + *at, text.size - *at, &c), 1);
+    if (*at > start && !settings->format_1 && recall_memo(settings, c).size != JOINS_PREVIOUS)
+      break;
+    *at += length;
+    if (c == HANGUL_O_YAE && !emit_pending(task, &normalizer, false, out)) return false;
+    normalizer_add(&normalizer, c);
+    if (normalizer.count >= PENDING_MOST && !emit_pending(task, &normalizer, true, out))
+      return false;
     if (!task_work(task, 5)) return false;
   }
-  return flush_pending(task, folder, false);
+  return emit_pending(task, &normalizer, false, out);
 }
 
-bool text_fold(Task *task, Span text, int64_t fold, Bytes *out, bool *all_ascii) {
-  Folder folder;
-  folder.fold = fold;
-  folder.out = out;
-  folder.count = out->count = 0;
-  *all_ascii = true;
-  if (!array_reserve(task, out, text.size)) return false;
-  for (size_t at = 0; at < text.size;) {
-    uint8_t byte = text.bytes[at];
-    if (byte >= 0x80) {
-      *all_ascii = false;
-      if (!fold_beyond_ascii(task, &folder, text, &at)) return false;
-      continue;
-    }
-    at++;
-    if (!emit_folded(task, &folder, fold & FOLD_CASE ? ascii_lower(byte) : byte)) return false;
-    size_t copied = 0, ahead = min_size(text.size - at, PLAIN_STRIDE);
-    if (byte > ' ' && !(fold & FOLD_PUNCTUATION)) {
-      if (!array_make_room(task, out, ahead)) return false;
-      copied =
-          kernels()->copy_plain(text.bytes + at, ahead, fold & FOLD_CASE, out->at + out->count);
-      out->count += copied;
-      at += copied;
-    }
-    if (!task_work(task, 8 + copied / 2)) return false;
+static bool fold_beyond_ascii(Task *task, const Settings *settings, Span text, size_t *at,
+                              Bytes *out) {
+  size_t start = *at, ahead = min_size(text.size - start, FOLD_STRIDE);
+  if (!array_make_room(task, out, 2 * ahead)) return false; // two bytes may fold to four
+  if (!settings->format_1) *at = fold_by_memo(settings, text, start, start + ahead, out);
+  return *at == start ? fold_sequence(task, settings, text, at, out)
+                      : folded_within_limit(task, out) && task_work(task, 5 + 2 * (*at - start));
+}
+
+static bool fold_ascii(Task *task, int64_t fold, Span text, size_t *at, Bytes *out) {
+  size_t ahead = min_size(text.size - *at, FOLD_STRIDE);
+  if (ahead > 1 && text.bytes[*at + 1] >= 0x80) { // as the space between two Russian words
+    uint8_t byte = text.bytes[(*at)++];
+    return emit_folded(task, fold, fold & FOLD_CASE ? ascii_lower(byte) : byte, out);
   }
-  if (fold & FOLD_SPACE && out->count && out->at[out->count - 1] == ' ') out->count--;
+  if (!array_make_room(task, out, ahead)) return false;
+  AsciiFolding folding = {.lower = fold & FOLD_CASE,
+                          .squeeze = fold & FOLD_SPACE,
+                          .drop_spaces = fold & FOLD_NOSPACE,
+                          .drop_punctuation = fold & FOLD_PUNCTUATION,
+                          .after_space = is_after_space(out)};
+  size_t written, taken = kernels()->fold_ascii(text.bytes + *at, ahead, folding,
+                                                out->at + out->count, &written);
+  out->count += written;
+  *at += taken;
+  return task_work(task, 10 + taken);
+}
+
+bool text_fold(Task *task, const Settings *settings, Span text, Bytes *out, bool *all_ascii) {
+  out->count = 0;
+  *all_ascii = true;
+  // With room for a stride more, a large text that does not grow is never moved.
+  if (!array_reserve(task, out, text.size + min_size(text.size, FOLD_STRIDE))) return false;
+  for (size_t at = 0; at < text.size;) {
+    bool is_ascii = text.bytes[at] < 0x80;
+    *all_ascii &= is_ascii;
+    if (!(is_ascii ? fold_ascii(task, settings->fold, text, &at, out)
+                   : fold_beyond_ascii(task, settings, text, &at, out)))
+      return false;
+  }
+  if (settings->fold & FOLD_SPACE && out->count && is_after_space(out)) out->count--;
   return true;
 }

@@ -5,6 +5,6 @@
 #include "value/value.h"
 
 // `text` is valid UTF-8. `all_ascii` is set only if the result has nothing else.
-bool text_fold(Task *task, Span text, int64_t fold, Bytes *out, bool *all_ascii);
+bool text_fold(Task *task, const Settings *settings, Span text, Bytes *out, bool *all_ascii);
 
 #endif

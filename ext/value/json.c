@@ -2,8 +2,9 @@
 
 #include "kernel/kernel.h"
 #include "value/encoding.h"
+#include "value/escape.h"
 
-static const char escape_letters[] = "\"\\/bfnrt", escape_meanings[] = "\"\\/\b\f\n\r\t";
+static const char escape_letters[] = "\"\\/bfnrt";
 
 static inline bool json_stop(JsonReader *reader, const char *problem) {
   reader->problem = problem;
@@ -47,17 +48,6 @@ static bool json_literal(JsonReader *reader, const char *word) {
   return found;
 }
 
-// The code unit of the \uXXXX at the start of `text`, or -1.
-static int32_t json_code_unit(Span text) {
-  if (text.size < 6 || text.bytes[0] != '\\' || text.bytes[1] != 'u') return -1;
-  int32_t unit = 0;
-  for (size_t i = 2; i < 6; i++) {
-    if (ascii_hex(text.bytes[i]) < 0) return -1;
-    unit = unit * 16 + ascii_hex(text.bytes[i]);
-  }
-  return unit;
-}
-
 // Moves to the next quote, backslash or control character, eight bytes at a time.
 static inline void json_skip_plain(JsonReader *reader) {
   const uint64_t ones = 0x0101010101010101u;
@@ -84,7 +74,7 @@ static inline bool json_string(JsonReader *reader, JsonScalar *string) {
     if (byte < ' ') return json_stop(reader, "a string is not closed");
     if (byte != '\\') continue;
     string->escaped = true;
-    bool is_unit = json_code_unit(span_from(reader->text, reader->at++)) >= 0;
+    bool is_unit = hex_escape(span_from(reader->text, reader->at++), 'u', 4) >= 0;
     if (!is_unit && (json_peek(reader) <= 0 || !strchr(escape_letters, json_peek(reader))))
       return json_stop(reader, "an escape is not valid");
   }
@@ -100,6 +90,7 @@ static inline bool json_scalar(JsonReader *reader, JsonScalar *scalar) {
   int first = json_peek(reader);
   if (first == '[' || first == '{')
     return json_stop(reader, "it is nested, and the JSON depth limit is 1");
+  if (first == '\'') return json_stop(reader, "JSON has double quotes, not single quotes");
   if (first == 'n' && json_literal(reader, "null"))
     scalar->type = JSON_NULL;
   else if (first > '9' && (json_literal(reader, "true") || json_literal(reader, "false")))
@@ -157,32 +148,4 @@ void json_report(Task *task, const JsonReader *reader, const char *expected) {
   task_report(task, FAULT_INPUT, "malformed JSON at byte %llu, position %llu: %s; write %s",
               (unsigned long long)reader->at + 1,
               (unsigned long long)max_size(reader->items, 1) - 1, reader->problem, expected);
-}
-
-bool json_unescape(Task *task, JsonScalar *string, Bytes *spare) {
-  spare->count = 0;
-  for (Span rest = string->text; rest.size;) {
-    const uint8_t *escape = memchr(rest.bytes, '\\', rest.size);
-    size_t taken = escape ? (size_t)(escape - rest.bytes) : rest.size;
-    int32_t unit = json_code_unit(rest);
-    bool ok;
-    if (taken) {
-      ok = bytes_append(task, spare, rest.bytes, taken);
-    } else if (unit >= 0) {
-      int32_t next = json_code_unit(span_from(rest, 6));
-      bool paired = unit >> 10 == 0x36 && next >= 0xDC00 && next <= 0xDFFF;
-      taken = paired ? 12 : 6;
-      if (paired) unit = 0x10000 + ((unit & 0x3FF) << 10 | (next & 0x3FF));
-      ok = append_code_point(task, spare, unit >> 11 == 0x1B ? 0xFFFD : unit);
-    } else {
-      taken = 2;
-      ok = array_push(
-          task, spare,
-          (uint8_t)escape_meanings[strchr(escape_letters, rest.bytes[1]) - escape_letters]);
-    }
-    if (!ok || !task_work(task, 3)) return false;
-    rest = span_from(rest, taken);
-  }
-  string->text = bytes_span(spare);
-  return true;
 }

@@ -29,7 +29,5 @@ enum { JSON_WINDOW = 1024, MOST_PLAIN_STRINGS = JSON_WINDOW / 3 };
 size_t json_plain_strings(JsonReader *reader, Span strings[MOST_PLAIN_STRINGS]);
 // Reports `problem` as the task's error.
 void json_report(Task *task, const JsonReader *reader, const char *expected);
-// Replaces the escapes of a string. Its text then points into `spare`.
-bool json_unescape(Task *task, JsonScalar *string, Bytes *spare);
 
 #endif

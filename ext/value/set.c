@@ -1,7 +1,10 @@
 #include "value/set.h"
 
+#include "value/bits.h"
 #include "value/element.h"
 #include "value/encoding.h"
+#include "value/escape.h"
+#include "value/items.h"
 #include "value/json.h"
 #include "value/shingle.h"
 #include "value/signature.h"
@@ -30,7 +33,7 @@ static bool join_cells(Task *task, const Cell *cells, size_t count, Value *value
 static inline bool json_element(Task *task, const JsonReader *reader, JsonScalar *item,
                                 Value *value, uint64_t *element) {
   bool padded = !item->escaped && reader->text.bytes + reader->text.size - item->text.bytes >= 8;
-  if (item->escaped && !json_unescape(task, item, &value->folded)) return false;
+  if (item->escaped && !text_unescape(task, &item->text, &value->folded)) return false;
   *element = padded ? element_of_padded(item->text.bytes, item->text.size) : element_of(item->text);
   return (!value->listing || listing_add(task, value->listing, item->text)) &&
          task_work(task, 10 + item->text.size / 4);
@@ -69,7 +72,9 @@ static bool read_elements(Task *task, const Settings *settings, Span text, Value
     if (!read_array(task, &reader, text, value)) return false;
     if (!reader.problem) return true;
     if (settings->input == INPUT_JSON && reader.text.size) {
-      json_report(task, &reader, "an array of scalars, such as [\"a\", 2], or drop input=json");
+      json_report(task, &reader,
+                  "an array of scalars, such as [\"a\", 2]; or say input=list for a Python list, a "
+                  "Postgres array or items with commas; or drop input=json for text");
       return false;
     }
     if (value->listing) value->listing->count = 0;
@@ -77,16 +82,20 @@ static bool read_elements(Task *task, const Settings *settings, Span text, Value
   return text_shingle(task, settings, text, value);
 }
 
-// Empties the value, then either takes the cells as a signature or leaves their text.
-static bool begin_set(Task *task, const Cell *cells, size_t count, Value *value, Span *text) {
+// Empties the value. Leaves the cells' text to be read, unless they are a signature, lists or bits.
+static bool begin_set(Task *task, const Settings *settings, const Cell *cells, size_t count,
+                      Value *value, Span *text) {
+  *text = (Span){0};
   value->kind = VALUE_EMPTY;
   value->elements.count = value->bytes.count = 0;
   value->sorted = value->table.filled = value->table.outlined = false;
   value->table.comparisons = 0;
-  if (count > 1 || !cell_is_signature(cells)) return join_cells(task, cells, count, value, text);
+  if (count > 1 || !cell_is_signature(cells))
+    return settings->input == INPUT_LIST   ? items_read(task, settings, cells, count, value)
+           : settings->input == INPUT_BITS ? bits_read_positions(task, settings, cells, value)
+                                           : join_cells(task, cells, count, value, text);
   Settings made_with;
   bool empty;
-  *text = (Span){0};
   if (!signature_read_header(task, cells->data, &made_with, &empty)) return false;
   if (!empty) value->kind = VALUE_SIGNATURE;
   return bytes_append(task, &value->bytes, cells->data.bytes, cells->data.size);
@@ -94,7 +103,7 @@ static bool begin_set(Task *task, const Cell *cells, size_t count, Value *value,
 
 bool set_read(Task *task, const Settings *settings, const Cell *cells, size_t count, Value *value) {
   Span text;
-  if (!begin_set(task, cells, count, value, &text)) return false;
+  if (!begin_set(task, settings, cells, count, value, &text)) return false;
   if (text.size && !read_elements(task, settings, text, value)) return false;
   if (value->elements.count) value->kind = VALUE_PRESENT;
   return true;
@@ -177,11 +186,10 @@ static bool is_meant_as_object(const Settings *settings, Span text) {
 bool weighted_read(Task *task, const Settings *settings, const Cell *cells, size_t count,
                    Value *value) {
   Span text;
-  if (!begin_set(task, cells, count, value, &text)) return false;
-  if (!text.size) return true;
+  if (!begin_set(task, settings, cells, count, value, &text)) return false;
   if (is_meant_as_object(settings, text))
     return read_weights(task, text, value) && merge_repeats(task, value, true);
-  return read_elements(task, settings, text, value) &&
+  return (!text.size || read_elements(task, settings, text, value)) &&
          sort_words(task, value->elements.at, value->elements.count) &&
          merge_repeats(task, value, false);
 }

@@ -21,8 +21,11 @@ typedef struct OptionRule {
   unsigned metrics;
   size_t field;
   int64_t least, most;
-  const char *words[7];
+  const char *words[8];
 } OptionRule;
+
+// To give one of these, even at its default, changes which values are taken on trust.
+#define OPTIONS_THAT_VOUCH (OPTION_BIT(BITS) | OPTION_BIT(DTYPE))
 
 #define FIELD(name) .field = offsetof(Settings, name)
 
@@ -40,12 +43,14 @@ static const OptionRule option_rules[OPTION_COUNT] = {
     {"content_rowid", NAME, FOR_ALL, .field = 0},
     {"sync", WORD, FOR_ALL, FIELD(sync), .words = {"triggers", "manual"}},
     {"shingle", WHOLE, FOR_SETS, FIELD(shingle), .least = 1, .most = MAX_SHINGLE},
-    {"unit", WORD, FOR_SETS, FIELD(unit), .words = {"char", "word"}},
+    {"unit", WORD, FOR_SETS, FIELD(unit), .words = {"char", "word", "padded"}},
     {"fold", FOLDS, FOR_SETS, FIELD(fold),
-     .words = {"case", "space", "unicode", "accents", "punctuation"}},
-    {"input", WORD, FOR_SETS, FIELD(input), .words = {"auto", "text", "json"}},
+     .words = {"case", "space", "unicode", "accents", "punctuation", "letters", "nospace"}},
+    {"input", WORD, FOR_SETS, FIELD(input), .words = {"auto", "text", "json", "list", "bits"}},
     {"bits", WHOLE, FOR_BITS, FIELD(length), .least = 1, .most = MAX_BITS},
     {"dims", WHOLE, FOR_VECTORS, FIELD(length), .least = 1, .most = MAX_DIMS},
+    {"dtype", WORD, FOR_VECTORS, FIELD(dtype),
+     .words = {"float32", "float16", "bfloat16", "float64", "int8", "uint8"}},
     {"hash", WORD, FOR_VECTORS, FIELD(hash),
      .words = {"auto", "hyperplane", "projection", "spectral"}},
     {"planes", WORD, FOR_VECTORS, FIELD(planes), .words = {"rotation", "gaussian", "sign"}},
@@ -61,6 +66,22 @@ const char *option_word(Option option, int64_t choice) {
 
 bool option_applies(Option option, int64_t metric) {
   return option_rules[option].metrics >> metric & 1;
+}
+
+bool settings_take(const Settings *settings, Option option) {
+  if (!option_applies(OPTION_INPUT, settings->metric))
+    return option_applies(option, settings->metric);
+  switch (option) {
+  case OPTION_SHINGLE:
+  case OPTION_UNIT:
+    return settings->input != INPUT_LIST && settings->input != INPUT_BITS;
+  case OPTION_FOLD:
+    return settings->input != INPUT_BITS;
+  case OPTION_BITS:
+    return settings->input == INPUT_BITS;
+  default:
+    return option_applies(option, settings->metric);
+  }
 }
 
 static void list_add(char *list, size_t size, const char *separator, const char *item) {
@@ -93,7 +114,9 @@ void settings_start(Settings *settings, MetricId metric) {
 
 bool settings_read_alike(const Settings *a, const Settings *b) {
   return a->metric == b->metric && a->shingle == b->shingle && a->unit == b->unit &&
-         a->fold == b->fold && a->input == b->input && a->length == b->length;
+         a->fold == b->fold && a->input == b->input && a->length == b->length &&
+         a->dtype == b->dtype && a->set_bits == b->set_bits &&
+         !((a->given ^ b->given) & OPTIONS_THAT_VOUCH);
 }
 
 size_t quoted_length(Span text) {
@@ -204,22 +227,38 @@ bool settings_parse(Task *task, Settings *settings, unsigned allowed, Span text)
   return true;
 }
 
-bool settings_finish(Task *task, Settings *settings) {
+static bool refuse_option(Task *task, const Settings *settings, Option option) {
   char list[LIST_SIZE];
-  unsigned applicable = 0;
-  for (Option option = 0; option < OPTION_COUNT; option++)
-    applicable |= (unsigned)option_applies(option, settings->metric) << option;
-  if (settings->given & ~applicable)
-    return task_refuse(task, "option %s does not apply to metric=%s, whose options are %s",
-                       option_name((Option)__builtin_ctz(settings->given & ~applicable)),
-                       option_word(OPTION_METRIC, settings->metric),
-                       list_options(applicable, list));
+  unsigned taken = 0;
+  for (Option other = 0; other < OPTION_COUNT; other++)
+    taken |= (unsigned)settings_take(settings, other) << other;
+  bool by_input = option_applies(option, settings->metric);
+  Option cause = by_input ? OPTION_INPUT : OPTION_METRIC;
+  bool needs_input = option == OPTION_BITS && option_applies(OPTION_INPUT, settings->metric);
+  return task_refuse(task, "option %s does not apply to %s=%s%s, whose options are %s",
+                     option_name(option), option_name(cause),
+                     option_word(cause, by_input ? settings->input : settings->metric),
+                     needs_input ? " without input=bits" : "", list_options(taken, list));
+}
+
+bool settings_finish(Task *task, Settings *settings) {
+  for (unsigned given = settings->given; given; given &= given - 1) {
+    Option option = (Option)__builtin_ctz(given);
+    if (!settings_take(settings, option)) return refuse_option(task, settings, option);
+  }
   if (settings_has(settings, OPTION_THRESHOLD) && settings_has(settings, OPTION_RADIUS))
     return task_refuse(task, "threshold and radius are the same bound: give only one");
   if (!option_applies(OPTION_SHINGLE, settings->metric)) return true;
   if (settings->radius >= 1)
     return task_refuse(task, "radius must be below 1 for sets, where it is 1 - threshold");
-  if (!settings->shingle) settings->shingle = settings->unit == UNIT_WORD ? 1 : 5;
+  if (settings->fold & FOLD_NOSPACE && settings->unit != UNIT_CHAR)
+    return task_refuse(task,
+                       "the fold nospace leaves unit=%s no words to find: use it with unit=char",
+                       option_word(OPTION_UNIT, settings->unit));
+  static const int64_t usual_shingle[] = {[UNIT_CHAR] = 5, [UNIT_WORD] = 1, [UNIT_PADDED] = 3};
+  if (!settings->shingle) settings->shingle = usual_shingle[settings->unit];
+  if (settings->length) settings->set_bits = settings->length;
+  settings->length = 0;
   if (settings->threshold == 0 && !settings_has(settings, OPTION_RADIUS)) settings->threshold = 0.5;
   return true;
 }

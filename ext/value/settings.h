@@ -14,12 +14,21 @@ typedef enum MetricId {
   METRIC_L2,
   METRIC_L1,
 } MetricId;
-enum { UNIT_CHAR, UNIT_WORD };
-enum { INPUT_AUTO, INPUT_TEXT, INPUT_JSON };
+enum { UNIT_CHAR, UNIT_WORD, UNIT_PADDED };
+enum { INPUT_AUTO, INPUT_TEXT, INPUT_JSON, INPUT_LIST, INPUT_BITS };
+enum { DTYPE_FLOAT32, DTYPE_FLOAT16, DTYPE_BFLOAT16, DTYPE_FLOAT64, DTYPE_INT8, DTYPE_UINT8 };
 enum { HASH_AUTO, HASH_HYPERPLANE, HASH_PROJECTION, HASH_SPECTRAL };
 enum { PLANES_ROTATION, PLANES_GAUSSIAN, PLANES_SIGN };
 enum { SYNC_TRIGGERS, SYNC_MANUAL };
-enum { FOLD_CASE = 1, FOLD_SPACE = 2, FOLD_UNICODE = 4, FOLD_ACCENTS = 8, FOLD_PUNCTUATION = 16 };
+enum {
+  FOLD_CASE = 1,
+  FOLD_SPACE = 2,
+  FOLD_UNICODE = 4,
+  FOLD_ACCENTS = 8,
+  FOLD_PUNCTUATION = 16,
+  FOLD_LETTERS = 32,
+  FOLD_NOSPACE = 64,
+};
 
 typedef enum Option {
   OPTION_METRIC,
@@ -39,6 +48,7 @@ typedef enum Option {
   OPTION_INPUT,
   OPTION_BITS,
   OPTION_DIMS,
+  OPTION_DTYPE,
   OPTION_HASH,
   OPTION_PLANES,
   OPTION_WIDTH,
@@ -49,13 +59,17 @@ typedef enum Option {
 
 #define OPTION_BIT(name) (1u << OPTION_##name)
 #define ALL_OPTIONS (OPTION_BIT(COUNT) - 1)
-#define TEXT_OPTIONS (OPTION_BIT(SHINGLE) | OPTION_BIT(UNIT) | OPTION_BIT(FOLD) | OPTION_BIT(INPUT))
+#define TEXT_OPTIONS                                                                               \
+  (OPTION_BIT(SHINGLE) | OPTION_BIT(UNIT) | OPTION_BIT(FOLD) | OPTION_BIT(INPUT) | OPTION_BIT(BITS))
+#define VECTOR_OPTIONS (OPTION_BIT(DIMS) | OPTION_BIT(DTYPE))
 
 // A number that is 0 and was not given is for the hash family to choose.
 typedef struct Settings {
   unsigned given;
   int64_t metric, hashes, bands, rows, seed, sync, shingle, unit, fold, input, length, hash, planes,
       cache, tail;
+  int64_t dtype;
+  int64_t set_bits; // `bits` under input=bits, which is no `length`: sets have none
   double threshold, radius, recall, width;
   // A table of format 1 reads values as it did when it signed them, even where that was a mistake.
   bool format_1;
@@ -79,9 +93,11 @@ bool settings_finish(Task *task, Settings *settings);
 bool settings_read_alike(const Settings *a, const Settings *b);
 
 bool option_applies(Option option, int64_t metric);
+// Also by `input`: a list has no shingles, and only bits have `bits`.
+bool settings_take(const Settings *settings, Option option);
 const char *option_name(Option option);
 const char *option_word(Option option, int64_t choice);
-enum { FOLD_TEXT_SIZE = 48 };
+enum { FOLD_TEXT_SIZE = 64 };
 void fold_describe(int64_t fold, char text[FOLD_TEXT_SIZE]);
 
 // The length of the quoted string that `text` starts with, as SQL quotes: 0 if there is none.

@@ -2,10 +2,9 @@
 
 #include "base/utf8.h"
 #include "kernel/kernel.h"
+#include "value/characters.h"
 #include "value/element.h"
 #include "value/fold.h"
-
-#include <utf8proc.h>
 
 enum { SHINGLE_STRIDE = 8192 };
 
@@ -74,6 +73,7 @@ typedef struct WordCopier {
   Bytes *words;
   Numbers *starts;
   WordState state;
+  bool of_symbols; // a word is any run of characters that are not white space
 } WordCopier;
 
 static size_t copy_ascii_words(WordCopier *copier, const uint8_t *text, size_t size) {
@@ -95,10 +95,11 @@ static size_t copy_word_character(WordCopier *copier, Span text) {
   int32_t c;
   size_t length = max_size(utf8_decode(text.bytes, text.size, &c), 1);
   utf8proc_category_t category = utf8proc_category(c);
-  bool is_mark = category >= UTF8PROC_CATEGORY_MN && category <= UTF8PROC_CATEGORY_ME;
-  bool is_word = category >= UTF8PROC_CATEGORY_LU && category <= UTF8PROC_CATEGORY_NO;
-  bool stands_alone = is_written_without_spaces(c);
-  if (!is_mark && (!is_word || stands_alone || copier->state == AFTER_LONE_CHARACTER))
+  bool is_word = copier->of_symbols
+                     ? !is_white_space(c)
+                     : category >= UTF8PROC_CATEGORY_LU && category <= UTF8PROC_CATEGORY_NO;
+  bool stands_alone = !copier->of_symbols && is_written_without_spaces(c);
+  if (!is_word || ((stands_alone || copier->state == AFTER_LONE_CHARACTER) && !is_mark(c)))
     end_word(copier);
   if (!is_word) return length;
   if (copier->state == BETWEEN_WORDS) {
@@ -110,15 +111,17 @@ static size_t copy_word_character(WordCopier *copier, Span text) {
   return length;
 }
 
-static bool find_words(Task *task, Span text, Bytes *words, Numbers *starts) {
-  WordCopier copier = {words, starts, BETWEEN_WORDS};
+// The first word has a space before it too.
+static bool find_words(Task *task, Span text, bool of_symbols, Bytes *words, Numbers *starts) {
+  WordCopier copier = {words, starts, BETWEEN_WORDS, of_symbols};
   words->count = starts->count = 0;
+  if (!array_push(task, words, ' ')) return false;
   for (size_t at = 0;;) {
     size_t ahead = min_size(text.size - at, SHINGLE_STRIDE), taken;
     if (!array_make_room(task, words, ahead + 8) || !array_make_room(task, starts, ahead + 2))
       return false;
     if (at == text.size) break;
-    if (text.bytes[at] >= 0x80) {
+    if (text.bytes[at] >= 0x80 || of_symbols) {
       taken = copy_word_character(&copier, span_from(text, at));
     } else {
       if (copier.state == AFTER_LONE_CHARACTER) end_word(&copier);
@@ -132,14 +135,38 @@ static bool find_words(Task *task, Span text, Bytes *words, Numbers *starts) {
   return true;
 }
 
+// `words` has a space at both ends of each word. A word too short for a shingle is one.
+static bool shingle_padded(Task *task, Span words, size_t shingle, Value *value) {
+  for (size_t first = 0, last; first + 1 < words.size; first = last) {
+    const uint8_t *text = words.bytes;
+    last = (size_t)((const uint8_t *)memchr(text + first + 1, ' ', words.size - first - 1) - text);
+    size_t start = first, end = first;
+    for (size_t i = 0; i < shingle && end <= last; i++) end += utf8_length(text[end]);
+    for (;; start += utf8_length(text[start]), end += utf8_length(text[end])) {
+      if (!element_add(task, value, (Span){text + start, end - start}) ||
+          !task_work(task, 5 + (end - start) / 8))
+        return false;
+      if (end > last) break;
+    }
+  }
+  return true;
+}
+
 bool text_shingle(Task *task, const Settings *settings, Span text, Value *value) {
   bool all_ascii;
-  if (!text_fold(task, text, settings->fold, &value->folded, &all_ascii)) return false;
+  if (!text_fold(task, settings, text, &value->folded, &all_ascii)) return false;
   Span folded = bytes_span(&value->folded);
   size_t shingle = (size_t)settings->shingle;
-  if (settings->unit == UNIT_WORD)
-    return find_words(task, folded, &value->joined, &value->starts) &&
-           shingle_units(task, value->joined.at, shingle, 1, value);
+  if (settings->unit != UNIT_CHAR) {
+    if (!find_words(task, folded, false, &value->joined, &value->starts) ||
+        (value->starts.count == 1 && !settings->format_1 &&
+         !find_words(task, folded, true, &value->joined, &value->starts)))
+      return false;
+    value->elements.count = 0;
+    return settings->unit == UNIT_WORD
+               ? shingle_units(task, value->joined.at, shingle, 1, value)
+               : shingle_padded(task, bytes_span(&value->joined), shingle, value);
+  }
   if (all_ascii && shingle <= LONGEST_PACKED && !value->listing)
     return shingle_short_ascii(task, folded, shingle, &value->elements);
   return find_characters(task, folded, &value->starts) &&

@@ -4,9 +4,16 @@
 
 #include <stdio.h>
 
-enum { SIGNATURE_VERSION = 1 };
+enum { LATEST_SIGNATURE_VERSION = 2 };
 enum { AT_VERSION = 4, AT_FLAGS = 5, AT_FOLD = 6, AT_SHINGLE = 7, AT_HASHES = 8, AT_SEED = 12 };
-enum { FLAG_WEIGHTED = 1, FLAG_EMPTY = 2, FLAG_WORDS = 4, ALL_FLAGS = 7, ALL_FOLDS = 31 };
+enum {
+  FLAG_WEIGHTED = 1,
+  FLAG_EMPTY = 2,
+  FLAG_WORDS = 4,
+  FLAG_PADDED = 8,
+  FLAG_LIST = 16,
+  FLAG_BITS = 32
+};
 
 // The NUL keeps any BLOB of text from being taken for a signature.
 static const uint8_t signature_magic[4] = {0, 'L', 'S', 'H'};
@@ -16,21 +23,41 @@ bool cell_is_signature(const Cell *cell) {
          memcmp(cell->data.bytes, signature_magic, sizeof signature_magic) == 0;
 }
 
+// The lowest that can say it, so that a signature's bytes stay the same from release to release.
+static int version_needed(const uint8_t *header) {
+  return header[AT_FLAGS] >= FLAG_PADDED || header[AT_FOLD] >= FOLD_LETTERS ? 2 : 1;
+}
+
+static bool flags_are_sound(const uint8_t *header) {
+  unsigned ways = header[AT_FLAGS] / FLAG_WORDS; // of making elements, which exclude one another
+  return header[AT_FLAGS] < 2 * FLAG_BITS && !(ways & (ways - 1)) &&
+         header[AT_FOLD] < 2 * FOLD_NOSPACE && header[AT_VERSION] == version_needed(header);
+}
+
+int64_t recorded_input(const Settings *settings) {
+  return settings->input == INPUT_LIST || settings->input == INPUT_BITS ? settings->input
+                                                                        : INPUT_AUTO;
+}
+
 bool signature_read_header(Task *task, Span signature, Settings *settings, bool *empty) {
   const uint8_t *header = signature.bytes;
-  if (header[AT_VERSION] > SIGNATURE_VERSION)
+  if (header[AT_VERSION] > LATEST_SIGNATURE_VERSION)
     return task_refuse(task,
                        "the signature has version %d, and this sqlite-lsh reads version %d: "
                        "upgrade the extension",
-                       header[AT_VERSION], SIGNATURE_VERSION);
+                       header[AT_VERSION], LATEST_SIGNATURE_VERSION);
   size_t hashes = signature.size - SIGNATURE_HEADER_SIZE;
   if (signature.size <= SIGNATURE_HEADER_SIZE || hashes > MAX_HASHES ||
-      load_u32(header + AT_HASHES) != hashes || header[AT_VERSION] != SIGNATURE_VERSION ||
-      header[AT_FLAGS] > ALL_FLAGS || header[AT_FOLD] > ALL_FOLDS || header[AT_SHINGLE] == 0)
+      load_u32(header + AT_HASHES) != hashes || !flags_are_sound(header) || header[AT_SHINGLE] == 0)
     return task_refuse(task, "the MinHash signature is damaged or cut short: make it again with "
                              "minhash_sig()");
   settings->metric = header[AT_FLAGS] & FLAG_WEIGHTED ? METRIC_WEIGHTED_JACCARD : METRIC_JACCARD;
-  settings->unit = header[AT_FLAGS] & FLAG_WORDS ? UNIT_WORD : UNIT_CHAR;
+  settings->unit = header[AT_FLAGS] & FLAG_WORDS    ? UNIT_WORD
+                   : header[AT_FLAGS] & FLAG_PADDED ? UNIT_PADDED
+                                                    : UNIT_CHAR;
+  settings->input = header[AT_FLAGS] & FLAG_LIST   ? INPUT_LIST
+                    : header[AT_FLAGS] & FLAG_BITS ? INPUT_BITS
+                                                   : INPUT_AUTO;
   settings->fold = header[AT_FOLD];
   settings->shingle = header[AT_SHINGLE];
   settings->hashes = (int64_t)hashes;
@@ -44,10 +71,13 @@ bool signature_write(Task *task, const Settings *settings, const uint8_t *slots,
   if (!bytes_zero(task, signature, SIGNATURE_HEADER_SIZE + hashes)) return false;
   uint8_t *header = signature->at;
   memcpy(header, signature_magic, sizeof signature_magic);
-  header[AT_VERSION] = SIGNATURE_VERSION;
   header[AT_FLAGS] = (settings->metric == METRIC_WEIGHTED_JACCARD ? FLAG_WEIGHTED : 0) |
-                     (slots ? 0 : FLAG_EMPTY) | (settings->unit == UNIT_WORD ? FLAG_WORDS : 0);
+                     (slots ? 0 : FLAG_EMPTY) | (settings->unit == UNIT_WORD ? FLAG_WORDS : 0) |
+                     (settings->unit == UNIT_PADDED ? FLAG_PADDED : 0) |
+                     (settings->input == INPUT_LIST ? FLAG_LIST : 0) |
+                     (settings->input == INPUT_BITS ? FLAG_BITS : 0);
   header[AT_FOLD] = (uint8_t)settings->fold;
+  header[AT_VERSION] = (uint8_t)version_needed(header);
   header[AT_SHINGLE] = (uint8_t)settings->shingle;
   store_u32(header + AT_HASHES, (uint32_t)hashes);
   store_u64(header + AT_SEED, (uint64_t)settings->seed);
@@ -58,7 +88,7 @@ bool signature_write(Task *task, const Settings *settings, const uint8_t *slots,
 static void describe_setting(Option option, int64_t setting, char text[FOLD_TEXT_SIZE]) {
   if (option == OPTION_FOLD)
     fold_describe(setting, text);
-  else if (option == OPTION_METRIC || option == OPTION_UNIT)
+  else if (option == OPTION_METRIC || option == OPTION_INPUT || option == OPTION_UNIT)
     (void)snprintf(text, FOLD_TEXT_SIZE, "%s", option_word(option, setting));
   else
     (void)snprintf(text, FOLD_TEXT_SIZE, "%lld", (long long)setting);
@@ -68,9 +98,11 @@ bool signatures_comparable(Task *task, const Settings *a, const Settings *b, uns
   const struct {
     Option option;
     int64_t a, b;
-  } recorded[] = {{OPTION_METRIC, a->metric, b->metric},    {OPTION_UNIT, a->unit, b->unit},
-                  {OPTION_SHINGLE, a->shingle, b->shingle}, {OPTION_FOLD, a->fold, b->fold},
-                  {OPTION_HASHES, a->hashes, b->hashes},    {OPTION_SEED, a->seed, b->seed}};
+  } recorded[] = {
+      {OPTION_METRIC, a->metric, b->metric}, {OPTION_INPUT, recorded_input(a), recorded_input(b)},
+      {OPTION_UNIT, a->unit, b->unit},       {OPTION_SHINGLE, a->shingle, b->shingle},
+      {OPTION_FOLD, a->fold, b->fold},       {OPTION_HASHES, a->hashes, b->hashes},
+      {OPTION_SEED, a->seed, b->seed}};
   for (size_t i = 0; i < COUNT_OF(recorded); i++) {
     Option option = recorded[i].option;
     if (recorded[i].a == recorded[i].b || !(options >> option & 1)) continue;

@@ -1,4 +1,4 @@
-// Vectors, from a BLOB of little-endian float32 or a JSON array of numbers.
+// Vectors, from a BLOB of numbers, a BLOB that numpy.save wrote, or a printed array.
 #ifndef LSH_VALUE_VECTOR_H
 #define LSH_VALUE_VECTOR_H
 
@@ -8,5 +8,12 @@
 // Under cosine a zero vector is empty, but keeps its `length`.
 bool vector_read(Task *task, const Settings *settings, const Cell *cells, size_t count,
                  Value *value);
+// Which of two vectors to read first, so that its length settles how the other is read.
+size_t vector_surer_of_two(const Settings *settings, const Cell cells[2]);
+// Whether a BLOB has a vector's length, or says that it is one. The dimensions are known.
+bool vector_blob_fits(const Settings *settings, Span data);
+// Gives the vector in the settings' `dtype`, if that is narrow and holds it exactly. Otherwise
+// `narrow` is left empty.
+bool vector_narrow(Task *task, const Settings *settings, const Value *value, Bytes *narrow);
 
 #endif

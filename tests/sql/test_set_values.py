@@ -68,7 +68,7 @@ def test_text_longer_than_any_buffer(db, unit, alphabet):
         ("", {}, []),
         (b"", {}, []),
         (" \t\r\n\u200b", {}, []),
-        ("?!", {"unit": "word"}, []),
+        ("?! ...", {"unit": "word"}, ["?!", "..."]),
         (None, {}, []),
     ],
 )

@@ -1,0 +1,25 @@
+// The classes of characters that folding, words and lists share.
+#ifndef LSH_VALUE_CHARACTERS_H
+#define LSH_VALUE_CHARACTERS_H
+
+#include "base/ascii.h"
+
+#include <utf8proc.h>
+
+static inline bool is_white_space(int32_t c) {
+  if (c < 0x80) return ascii_space(c);
+  utf8proc_category_t category = utf8proc_category(c);
+  return c == 0x85 || (category >= UTF8PROC_CATEGORY_ZS && category <= UTF8PROC_CATEGORY_ZP);
+}
+
+static inline bool is_punctuation(int32_t c) {
+  utf8proc_category_t category = utf8proc_category(c);
+  return category >= UTF8PROC_CATEGORY_PC && category <= UTF8PROC_CATEGORY_PO;
+}
+
+static inline bool is_mark(int32_t c) {
+  utf8proc_category_t category = utf8proc_category(c);
+  return category >= UTF8PROC_CATEGORY_MN && category <= UTF8PROC_CATEGORY_ME;
+}
+
+#endif

@@ -1,0 +1,12 @@
+// The backslash escapes of JSON's, Python's and Postgres's strings.
+#ifndef LSH_VALUE_ESCAPE_H
+#define LSH_VALUE_ESCAPE_H
+
+#include "value/value.h"
+
+// The number in an escape such as \u00E9 at the start of `text`, or -1.
+int64_t hex_escape(Span text, char letter, size_t digits);
+// Replaces the escapes. The text then points into `spare`.
+bool text_unescape(Task *task, Span *text, Bytes *spare);
+
+#endif

@@ -1,0 +1,220 @@
+"""dtype=, numpy's saved and printed forms, and BLOBs that look like another type."""
+
+import io
+import json
+import pickle
+
+import numpy as np
+import pytest
+from host import SqlError
+from sql.points import blob
+from sql.test_lists import saved
+
+DTYPES = ["float32", "float16", "bfloat16", "float64", "int8", "uint8"]
+
+
+def packed(vector, dtype):
+    if dtype == "bfloat16":
+        return (np.asarray(vector, "<f4").view("<u4") >> 16).astype("<u2").tobytes()
+    return np.asarray(vector).astype(dtype).tobytes()
+
+
+def unpacked(data, dtype):
+    if dtype == "bfloat16":
+        return (np.frombuffer(data, "<u2").astype("<u4") << 16).view("<f4")
+    return np.frombuffer(data, dtype).astype("<f4")
+
+
+def embeddings(dtype, count, dims, seed=0):
+    normal = np.random.default_rng(seed).normal(size=(count, dims))
+    if "int" in dtype:
+        normal = (30 * normal).clip(-127, 127) + 128 * (dtype == "uint8")
+    return [packed(vector, dtype) for vector in normal]
+
+
+@pytest.mark.parametrize("dtype", ["float16", "bfloat16", "int8", "uint8"])
+def test_every_number_of_a_narrow_type(db, dtype):
+    size = len(packed([0], dtype))
+    codes = np.arange(256**size).astype(f"<u{size}")
+    finite = np.isfinite(unpacked(codes.tobytes(), dtype))
+    data, options = codes[finite].tobytes(), f"dtype={dtype}, dims={finite.sum()}"
+    assert db.value("SELECT l1_distance(?, ?, ?)", data, saved(unpacked(data, dtype)), options) == 0
+    for code in codes[~finite][::63]:
+        with pytest.raises(SqlError, match="NaN|infinity"):
+            db.value("SELECT l1_distance(?, '[1]', ?)", code.tobytes(), f"dtype={dtype}")
+
+
+@pytest.mark.parametrize("dtype", DTYPES)
+@pytest.mark.parametrize("dims", [1, 3, 64, 385])
+def test_functions_take_the_type_beside_float32_and_json(db, dtype, dims):
+    a, b = embeddings(dtype, 2, dims)
+    x, y = unpacked(a, dtype), unpacked(b, dtype)
+    expected = pytest.approx(np.linalg.norm(x.astype(float) - y))
+    for other in (b, blob(y), json.dumps(y.tolist()), saved(y)):
+        sql = "SELECT l2_distance(?1, ?2, ?3), l2_distance(?2, ?1, ?3)"
+        assert db.rows(sql, a, other, f"dtype={dtype}") == [(expected, expected)]
+    signature = db.value("SELECT hyperplane_sig(?, ?)", a, f"dtype={dtype}")
+    assert signature == db.value("SELECT hyperplane_sig(?)", blob(x))
+
+
+@pytest.mark.parametrize("dtype", DTYPES)
+@pytest.mark.parametrize("dims", ["", ", dims=48"])
+def test_a_table_finds_the_nearest_and_keeps_the_bytes(db, dtype, dims):
+    rows = embeddings(dtype, 150, 48)
+    vectors = np.array([unpacked(row, dtype) for row in rows], float)
+    db.run(f"CREATE VIRTUAL TABLE t USING lsh(v, metric=l2, dtype={dtype}, recall=0.9999{dims})")
+    db.many("INSERT INTO t VALUES (?)", zip(rows))
+    for row in range(0, 150, 30):
+        nearest = list(np.argsort(np.linalg.norm(vectors - vectors[row], axis=1))[:5] + 1)
+        for query in (rows[row], blob(vectors[row]), str(vectors[row].tolist())):
+            assert db.column("SELECT rowid FROM t(?, 5)", query) == nearest
+    assert db.column("SELECT v FROM t") == rows
+    assert db.info("t").items() >= {"dtype": dtype, "dims": 48}.items()
+    assert db.value("SELECT lsh_check('t')") == "ok"
+
+
+@pytest.mark.parametrize("dtype", DTYPES[1:])
+def test_another_type_is_refused_by_its_look_or_its_length(db, dtype):
+    db.run("CREATE VIRTUAL TABLE unsized USING lsh(v, metric=cosine)")
+    db.run("CREATE VIRTUAL TABLE sized USING lsh(v, metric=cosine, dims=384)")
+    for row in embeddings(dtype, 40, 384):
+        for sql in (
+            "INSERT INTO unsized VALUES (?1)",
+            "INSERT INTO sized VALUES (?1)",
+            "SELECT cosine_sim(?1, ?1)",
+        ):
+            with pytest.raises(SqlError, match=f"dtype={dtype}"):
+                db.run(sql, row)
+
+
+@pytest.mark.parametrize("dtype", ["float16", "bfloat16", "int8"])
+def test_float32_is_not_read_as_more_of_a_narrow_type(db, dtype):
+    db.run(f"CREATE VIRTUAL TABLE t USING lsh(v, metric=cosine, dtype={dtype})")
+    for row in embeddings("float32", 20, 384):
+        with pytest.raises(SqlError, match="look of 384 float32.*dims="):
+            db.run("INSERT INTO t VALUES (?)", row)
+    db.run("INSERT INTO t VALUES (?)", *embeddings(dtype, 1, 96))
+    too_long = embeddings(dtype, 1, 384 // len(packed([0], dtype)))
+    with pytest.raises(SqlError, match="dimensions, but the length here is 96"):
+        db.run("INSERT INTO t VALUES (?)", *too_long)
+
+
+@pytest.mark.parametrize(
+    ("a", "b"),
+    [
+        ((1, 2, 3), (3, 2, 1)),
+        ((0, 0, 0), (1, 2, 3)),
+        ((1, 0), (0, 1)),
+        ((0.3, 0.7, 0.5), (1, 1, 1)),
+    ],
+)
+def test_a_few_typed_float64s(db, a, b):
+    a, b = np.array(a, float), np.array(b, float)
+    with pytest.raises(SqlError, match="dtype=float64"):
+        db.value("SELECT l2_distance(?, ?)", a.tobytes(), b.tobytes())
+    distance = db.value("SELECT l2_distance(?, ?, 'dtype=float64')", a.tobytes(), b.tobytes())
+    assert distance == pytest.approx(np.linalg.norm(a - b))
+
+
+FLOAT32 = {
+    "normal": lambda rng, shape: rng.normal(size=shape),
+    "widened float16": lambda rng, shape: rng.normal(size=shape).astype("f2"),
+    "small whole": lambda rng, shape: rng.integers(-3, 6, shape),
+    "halves": lambda rng, shape: rng.integers(0, 8, shape) / 2,
+    "pixels": lambda rng, shape: rng.integers(0, 256, shape) / 255,
+    "rounded": lambda rng, shape: rng.uniform(0, 5, shape).round(1),
+    "sparse": lambda rng, shape: rng.random(shape) * (rng.random(shape) < 1 / shape[1]),
+    "heavy tail": lambda rng, shape: rng.lognormal(0, 4, shape),
+    "constant": lambda rng, shape: rng.random((shape[0], 1)) * np.ones(shape),
+}
+
+
+@pytest.mark.parametrize("kind", FLOAT32)
+@pytest.mark.parametrize("count", [60, pytest.param(20_000, marks=pytest.mark.slow)])
+def test_float32_is_not_taken_for_another_type(db, kind, count):
+    rng = np.random.default_rng(0)
+    for dims in (2, 3, 4, 6, 16, 32, 128):
+        for vector in FLOAT32[kind](rng, (count, dims)):
+            assert db.value("SELECT l1_distance(?1, ?1)", blob(vector)) == 0
+
+
+def test_twice_the_dimensions_are_called_that_first(db):
+    db.run("CREATE VIRTUAL TABLE t USING lsh(v, metric=l2, dims=64)")
+    with pytest.raises(SqlError, match="the vector has 128 dimensions, expected 64.*dtype=float64"):
+        db.run("INSERT INTO t VALUES (?)", blob(np.ones(128)))
+
+
+@pytest.mark.parametrize(
+    "dtype", ["<f2", "<f4", "<f8", ">f2", ">f4", ">f8", "i1", ">i2", "<i4", "<i8", "u1", ">u8", "?"]
+)
+@pytest.mark.parametrize("version", [(1, 0), (2, 0), (3, 0)])
+def test_a_saved_array_is_read_by_its_header(db, dtype, version):
+    array = np.array([1, 0, 100, 3 if "u" in dtype else -3]).astype(dtype)
+    for shape in [(4,), (1, 4), (4, 1)]:
+        file = io.BytesIO()
+        np.lib.format.write_array(file, array.reshape(shape), version)
+        for options in ("", "dtype=int8"):
+            sql = "SELECT l1_distance(?, ?, ?)"
+            assert db.value(sql, file.getvalue(), str(array.astype(int).tolist()), options) == 0
+
+
+def test_saved_arrays_in_a_table(db):
+    a, b = saved(np.array([1, 0, 0, 0], "f4")), saved(np.array([-1, 0, 0, 0], "f4"))
+    assert db.value("SELECT cosine_sim(?, ?)", a, b) == -1
+    db.run("CREATE VIRTUAL TABLE t USING lsh(v, metric=cosine)")
+    db.many("INSERT INTO t VALUES (?)", [(a,), (b,)])
+    assert db.rows("SELECT rowid, similarity FROM t(?, 2)", b) == [(2, 1), (1, -1)]
+
+
+VECTOR = np.array([1, -0.5, 1e-5, 0, 2.5e4] * 8)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        str(VECTOR),
+        repr(VECTOR),
+        repr(VECTOR.astype("f4")),
+        repr(list(VECTOR)),
+        repr(tuple(VECTOR.tolist())),
+        "{" + ",".join(map(str, VECTOR)) + "}",
+        "tensor([" + "1., -.5, +1E-5, 0, 25000.,\n" * 8 + "], device='cuda:0')",
+    ],
+    ids=["str", "repr", "float32 repr", "scalars", "tuple", "postgres", "tensor"],
+)
+@pytest.mark.parametrize("encoding", [None, "utf-8", "utf-8-sig", "utf-16"])
+def test_a_printed_vector(db, text, encoding):
+    value = text.encode(encoding) if encoding else text
+    assert db.value("SELECT l1_distance(?, ?)", value, blob(VECTOR)) == 0
+    assert db.value("SELECT l1_distance(?, ?)", value, json.dumps(VECTOR.tolist())) == 0
+
+
+@pytest.mark.parametrize(
+    ("value", "cause"),
+    [
+        (str(np.ones(2000)), r"\.\.\..*cut short"),
+        (repr(np.ones(2000)), "cut short"),
+        ("[1. nan 3.]", "position 1.*nan"),
+        ("[1. inf]", "position 1.*inf"),
+        ("[1,5 2,5]", "position 1"),
+        ("[1,, 2]", "position 1"),
+        ("[1; 2]", "position 0"),
+        ("[1] [2]", "follows"),
+        (saved(np.ones((2, 3))), r"shape \(2, 3\)"),
+        (saved(np.ones(3, complex)), "<c16"),
+        (saved(np.array(["a"])), "<U1"),
+        (saved(np.ones(3))[:-1], "cut short"),
+        (saved(np.ones(3))[:40], "cut short"),
+        (saved(np.array([1e300])), "infinity at position 0"),
+        (saved(np.ones(65537, "i1")), "limit of 65536"),
+        *[
+            (pickle.dumps(np.ones(n, "f4"), protocol), "pickle")
+            for n in (8, 99)
+            for protocol in (3, 4, 5)
+        ],
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_what_is_no_whole_vector_is_refused(db, value, cause):
+    with pytest.raises(SqlError, match=cause):
+        db.value("SELECT l2_distance(?1, ?1)", value)
