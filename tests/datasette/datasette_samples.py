@@ -5,6 +5,7 @@ import struct
 from contextlib import closing
 
 from host import Database
+from sql.points import saved
 
 TICKETS = [
     ("Export stops", "The nightly export stops after about ten thousand rows and the log only says "
@@ -99,6 +100,27 @@ def fill_metrics(db):
         db.run(f"CREATE VIRTUAL TABLE {metric}_empty USING lsh(v, metric={metric})")
 
 
+# The rows of each table hold one value, in the forms that its options take.
+FORMS = {
+    "halves": (
+        "v, metric=l2, dtype=float16, radius=1",
+        [[struct.pack("<3e", 1, -0.5, 3)], ["[ 1.  -0.5  3. ]"], [saved([1, -0.5, 3])]],
+    ),
+    "prints": (
+        "v, input=bits, bits=8",
+        [[b"\xf1"], ["11110001"], [saved([1, 1, 1, 1, 0, 0, 0, 1])]],
+    ),
+    "tags": ("a, b, input=list", [["['red']", "{green,blue}"], ["blue", "red, green"]]),
+    "prices": ("a, b", [["jam", 0.1 + 0.2], ["jam", "0.3"]]),
+}
+
+
+def fill_forms(db):
+    for name, (arguments, rows) in FORMS.items():
+        db.run(f"CREATE VIRTUAL TABLE {name} USING lsh({arguments})")
+        db.many(f"INSERT INTO {name} VALUES ({', '.join('?' * len(rows[0]))})", rows)
+
+
 def fill_curves(db):
     generator = random.Random(4)
     db.run("CREATE TABLE points(v)")
@@ -168,6 +190,7 @@ FILLERS = {
     "closed": fill_tickets,
     "metrics": fill_metrics,
     "curves": fill_curves,
+    "forms": fill_forms,
     "shapes": fill_shapes,
     "guarded": fill_guarded,
     ODD_DATABASE: fill_odd,

@@ -8,6 +8,7 @@ import pytest
 from datasette_samples import (
     CROWD,
     CURVES,
+    FORMS,
     KINDS,
     MARKUP,
     METRICS,
@@ -117,6 +118,20 @@ def test_every_metric_and_kind_of_table(server, metric, kind):
     ]
     assert len(server.page(f"{base}/clusters").select(".lsh-row")) == 2 * PAIRS
     assert server.page(base).select("svg .lsh-threshold")
+
+
+@pytest.mark.parametrize(
+    ("table", "shown"), [("halves", "1 -0.5 3"), ("prints", "f1"), ("tags", None), ("prices", None)]
+)
+def test_every_form_of_a_value_is_found_and_shown_alike(server, table, shown):
+    base = f"/-/lsh/forms/{table}"
+    found = server.json(f"{base}/search.json", row=1)["rows"]
+    assert [row["similarity"] for row in found] == [1] * (len(FORMS[table][1]) - 1)
+    rows = server.page(f"{base}/clusters").select(".lsh-row")
+    assert len(rows) == len(FORMS[table][1])
+    for row in rows if shown else []:
+        assert shown in " ".join(row.get_text().split())
+        assert not row.select("ins")
 
 
 @pytest.mark.parametrize("metric", ["hamming", "cosine"])

@@ -186,6 +186,22 @@ def test_options_mean_what_they_do_for_a_table(lsh, api, corpus, capsys):
     assert "100% Completed" in capsys.readouterr().out
 
 
+@pytest.mark.parametrize(
+    ("options", "forms"),
+    [
+        ({"input": "list"}, ["['Red', 1.0]", "{1,red}", "red; 1"]),
+        ({"input": "bits", "bits": 64}, [10**15, f"{10**15:016x}", (10**15).to_bytes(8, "big")]),
+        ({"unit": "padded", "fold": "case letters"}, ["Søren Møller", "moller soren"]),
+        ({}, [0.1 + 0.2, "0.3"]),
+    ],
+)
+def test_every_form_of_a_value_meets_the_others(api, tmp_path, options, forms):
+    rows = deal(tmp_path, [*forms, 7], 2)
+    found = api.pairs(tmp_path / "?.db", "docs", "body", 0.9, progress=False, **options)
+    equal = [name for name, value in rows.items() if value != 7]
+    assert as_pairs(found) == dict.fromkeys(itertools.combinations(equal, 2), 1)
+
+
 def test_odd_values_and_names_stay_what_they_are_and_inputs_are_untouched(api, tmp_path):
     table, column, text = 'a "table"; --', "rowid", "déjà vu, all over again"
     shards = {

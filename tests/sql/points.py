@@ -1,5 +1,6 @@
 """Seeded vectors, tables that hold them, and the brute-force answers to hold searches against."""
 
+import io
 import math
 
 import numpy as np
@@ -14,6 +15,12 @@ FAMILIES = [
     ],
     ("l1", "projection"),
 ]
+
+
+def saved(array):
+    file = io.BytesIO()
+    np.save(file, array)
+    return file.getvalue()
 
 
 def blob(vector):

@@ -8,6 +8,7 @@ import random
 import numpy as np
 import pytest
 from host import SqlError
+from sql.points import saved
 from sql.test_set_values import listed
 
 
@@ -153,12 +154,6 @@ def test_repeated_items_are_weights(db):
 def test_a_group_is_signed_as_its_list(db):
     sql = "SELECT minhash_agg(column1, 'input=list') FROM (VALUES (' Red'), (1.0), (''), ('a, b'))"
     assert db.value(sql) == db.value("SELECT minhash_sig(?, 'input=list')", "[1, 'red', 'a, b']")
-
-
-def saved(array):
-    file = io.BytesIO()
-    np.save(file, array)
-    return file.getvalue()
 
 
 BIT_FORMS = [

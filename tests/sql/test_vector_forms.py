@@ -7,8 +7,7 @@ import pickle
 import numpy as np
 import pytest
 from host import SqlError
-from sql.points import blob
-from sql.test_lists import saved
+from sql.points import blob, saved
 
 DTYPES = ["float32", "float16", "bfloat16", "float64", "int8", "uint8"]
 

@@ -29,7 +29,7 @@ KEYS = empty_frame(key="int64", node="int64")
 KEYS_WITH_DIGESTS = KEYS.assign(digest=NO_NODES)
 MEMBERS = empty_frame(node="int64", leader="int64", band="int16")
 CANDIDATES = empty_frame(
-    destination="int64", node="int64", id="int64", value=BINARY, is_text="bool", leaders=BINARY
+    destination="int64", node="int64", id="int64", value=BINARY, kind="int8", leaders=BINARY
 )
 
 
@@ -156,7 +156,7 @@ def fetch_candidates(
             "node": nodes,
             "id": rowids,
             "value": pd.Series([value for value, _ in values], dtype=BINARY),
-            "is_text": np.array([is_text for _, is_text in values], bool),
+            "kind": np.array([kind for _, kind in values], np.int8),
             "leaders": pd.Series([row.tobytes() for row in leaders], dtype=BINARY),
         }
     )

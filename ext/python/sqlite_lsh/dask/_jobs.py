@@ -145,7 +145,7 @@ def pairs(
 
     `paths` is a list of SQLite files, or one glob pattern. Ids are rowids, and row a comes before
     row b in order of `paths` and rowid. `options` are those of an lsh table: metric, recall,
-    hashes, bands, rows, seed, shingle, unit, fold and input. A task handles about
+    hashes, bands, rows, seed, shingle, unit, fold, input and bits. A task handles about
     `partition_size` bytes. The job runs at once, on the current Dask client or else on a new
     local cluster, and its result stays on the workers.
     """

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from .. import connect
 
-TEXT_OPTIONS = ("shingle", "unit", "fold", "input")
+TEXT_OPTIONS = ("shingle", "unit", "fold", "input", "bits")
 LAYOUT_OPTIONS = ("metric", "recall", "hashes", "bands", "rows")
 OPTIONS = (*LAYOUT_OPTIONS, "seed", *TEXT_OPTIONS)
 METRICS = ("jaccard", "weighted_jaccard")  # each is also the name of its SQL function

@@ -61,11 +61,20 @@ class Reader:
 
     @property
     def value(self) -> str:
-        """Two result columns: the value's bytes, and whether they are text."""
+        """Two result columns: the value's bytes, and a number for RESTORED_VALUE to go by."""
+        # The extension spells a REAL its own way, which is not every SQLite's.
+        spelled = f"(SELECT shingle FROM lsh_shingles({self.column}, 'shingle=255, fold=none'))"
         return (
-            f"iif(typeof({self.column}) = 'blob', {self.column}, CAST({self.column} AS TEXT)), "
-            f"typeof({self.column}) != 'blob'"
+            f"CASE typeof({self.column}) WHEN 'blob' THEN {self.column} "
+            f"WHEN 'real' THEN {spelled} ELSE CAST({self.column} AS TEXT) END, "
+            f"CASE typeof({self.column}) WHEN 'blob' THEN 0 WHEN 'integer' THEN 1 ELSE 2 END"
         )
+
+
+# The value again, from those columns as ?2 and ?3. As bits, an INTEGER is not what its text is.
+RESTORED_VALUE = (
+    "CASE ?3 WHEN 0 THEN ?2 WHEN 1 THEN CAST(CAST(?2 AS TEXT) AS INTEGER) ELSE CAST(?2 AS TEXT) END"
+)
 
 
 def _quote_name(name: str) -> str:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from .. import connect
 from ._buckets import NO_BUCKET, NO_NODES, destinations_of, empty_frame, starts_of_runs
 from ._recipe import Recipe
-from ._shards import Integers, parse_integers
+from ._shards import RESTORED_VALUE, Integers, parse_integers
 
 PATH = pd.StringDtype("pyarrow")
 PAIRS = empty_frame(path_a=PATH, id_a="int64", path_b=PATH, id_b="int64", similarity="float64")
@@ -29,8 +29,8 @@ def _stored(candidates: pd.DataFrame, keys: Integers) -> Iterator[sqlite3.Connec
         db.execute("CREATE TABLE candidate(value)")
         with db:
             db.executemany(
-                "INSERT INTO candidate(rowid, value) VALUES (?, iif(?, CAST(?3 AS TEXT), ?3))",
-                zip(keys.tolist(), candidates["is_text"].tolist(), _bytes_of(candidates["value"])),
+                f"INSERT INTO candidate(rowid, value) VALUES (?1, {RESTORED_VALUE})",
+                zip(keys.tolist(), _bytes_of(candidates["value"]), candidates["kind"].tolist()),
             )
         yield db
 
@@ -97,7 +97,7 @@ def count_meetings(candidates: pd.DataFrame, *, recipe: Recipe, destinations: in
 
 
 def _first_with_value(candidates: pd.DataFrame) -> Integers:
-    codes = pd.factorize(candidates["value"])[0] * 2 + candidates["is_text"].to_numpy()
+    codes = pd.factorize(candidates["value"])[0] * 3 + candidates["kind"].to_numpy()
     _, firsts, groups = np.unique(codes, return_index=True, return_inverse=True)
     return firsts[groups]
 

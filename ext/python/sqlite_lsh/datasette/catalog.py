@@ -17,7 +17,7 @@ SHADOW_SUFFIXES = ("config", "data", "tail", "content")
 OPTION_KEYS = (
     *("metric", "threshold", "radius", "recall", "hashes", "bands", "rows", "seed", "content"),
     *("content_rowid", "sync", "shingle", "unit", "fold", "input", "bits", "dims", "hash"),
-    *("planes", "width"),
+    *("dtype", "planes", "width"),
 )
 _KEYS = (*OPTION_KEYS, "indexed_columns", "row_count", "bytes", "trained_rows")
 _NAMES_MODULE = re.compile(r"\busing\b.*?\blsh\b", re.IGNORECASE | re.DOTALL)
@@ -44,6 +44,10 @@ class Index:
     @property
     def holds_sets(self) -> bool:
         return self.metric.endswith("jaccard")
+
+    @property
+    def holds_bits(self) -> bool:
+        return self.metric == "hamming" or self.info.get("input") == "bits"
 
     @property
     def has_values(self) -> bool:

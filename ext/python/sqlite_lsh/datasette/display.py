@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import asyncio
 import codecs
-import json
-import struct
 from dataclasses import dataclass
 
+from .arrays import array_numbers, bit_digits, blob_numbers
 from .catalog import Index
 from .diff import GAP, Piece, abridge, diff_positions, diff_words
 from .rows import MAX_LABEL_LENGTH, MAX_VALUE_LENGTH, Row
@@ -32,22 +31,17 @@ def _text(value: object) -> str:
     return value.decode("utf-8", "replace")
 
 
-def _digits(value: object) -> list[str]:
-    if isinstance(value, int):
-        return list(f"{value % 2**64:016x}")
-    return list(value.hex() if isinstance(value, bytes) else str(value).lower().removeprefix("0x"))
+def _digits(index: Index, value: object) -> list[str]:
+    return list(bit_digits(value, _text(value), index.info.get("bits")))
 
 
-def _components(value: object) -> list[str]:
-    try:
-        if isinstance(value, bytes):
-            numbers = struct.unpack_from(f"<{len(value) // 4}f", value)
-        else:
-            numbers = json.loads(str(value))
-        shown = [f" {number:.4g}" for number in numbers[:SHOWN_COMPONENTS]]
-    except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
-        # Cut short, or no vector.
+def _components(index: Index, value: object) -> list[str]:
+    numbers = array_numbers(value, _text(value))
+    if numbers is None and isinstance(value, bytes):
+        numbers = blob_numbers(value, index.info["dtype"], index.info["dims"])
+    if numbers is None:
         return [_text(value)[:MAX_LABEL_LENGTH]]
+    shown = [f" {number:.4g}" for number in numbers[:SHOWN_COMPONENTS]]
     return [*shown, GAP.text] if len(numbers) > SHOWN_COMPONENTS else shown
 
 
@@ -60,9 +54,10 @@ def indexed_value(index: Index, row: Row) -> object:
 
 def _pieces(index: Index, row: Row, reference: object) -> list[Piece]:
     value = indexed_value(index, row)
-    if not index.holds_sets:
-        split = _digits if index.metric == "hamming" else _components
-        return diff_positions(split(value if reference is None else reference), split(value))
+    if index.holds_bits or not index.holds_sets:
+        split = _digits if index.holds_bits else _components
+        other = value if reference is None else reference
+        return diff_positions(split(index, other), split(index, value))
     text = _text(value)[:MAX_VALUE_LENGTH]
     if reference is None:
         return [Piece("same", text)]

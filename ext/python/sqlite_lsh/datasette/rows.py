@@ -45,16 +45,29 @@ def _json_value(value: object) -> object:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def _joined_text(columns: list[str]) -> str:
+    # The extension spells a REAL its own way, which is not every SQLite's.
+    spelled = "(SELECT shingle FROM lsh_shingles({0}, 'shingle=255, fold=none'))"
+    part = f"coalesce(' ' || iif(typeof({{0}}) = 'real', {spelled}, {{0}}), '')"
+    return f"substr({' || '.join(map(part.format, columns))}, 2)"
+
+
+def _joined_lists(columns: list[str]) -> str:
+    items = "SELECT shingle FROM lsh_shingles({}, 'input=list, fold=none')"
+    every = " UNION ALL ".join(map(items.format, columns))
+    return f"(SELECT json_group_array(shingle) FROM ({every}))"
+
+
 def _query_of_row(index: Index) -> str:
     """SQL for the value of row :query, which so reaches the search without being decoded."""
+    columns = [f"origin.{quote(name)}" for name in index.indexed]
     if not index.has_values:
         value = "signature"
-    elif len(index.indexed) == 1:
-        value = quote(index.indexed[0])
+    elif len(columns) == 1:
+        value = columns[0]
     else:
-        parts = " || ".join(f"coalesce(' ' || {quote(name)}, '')" for name in index.indexed)
-        value = f"substr({parts}, 2)"
-    return f"(SELECT {value} FROM {quote(index.name)} WHERE rowid = :query)"
+        value = (_joined_lists if index.info["input"] == "list" else _joined_text)(columns)
+    return f"(SELECT {value} FROM {quote(index.name)} AS origin WHERE rowid = :query)"
 
 
 def _match(
