@@ -13,6 +13,7 @@ enum {
   MAX_DIMS = 65536,
   MAX_MATRIX_CELLS = 1 << 26, // hashes x dims, for families that keep a dense matrix
   MAX_COLUMNS = 250,
+  MAX_KEY_BYTES = 16000,
   MAX_CACHE_MB = 1 << 20,
   MAX_TAIL_ROWS = 65536,
   MAX_OPTIONS_BYTES = 4096,

@@ -48,7 +48,10 @@ void handle_close(Handle *handle) {
 
 bool handle_run(Task *task, const Handle *handle, TableWork *work, void *context) {
   Task inside;
-  if (table_enter(&inside, handle->table)) work(&inside, handle->table, context);
+  Table *table = handle->table;
+  if (table_enter_unread(&inside, table) && follow_refresh(&inside, &table->follower, false) &&
+      (handle->allows_stale || follow_require_step(&inside, &table->follower)))
+    work(&inside, table, context);
   return table_leave(&inside, handle->table, NULL) == SQLITE_OK ||
          task_fail(task, inside.code, "%s", inside.message);
 }

@@ -7,6 +7,7 @@
 typedef struct Handle {
   sqlite3_stmt *statement; // running, which holds the table and a read transaction
   Table *table;
+  bool allows_stale; // the work can be done on an index that is out of step
 } Handle;
 
 // The name is 't' or 'schema.t'. `handle` starts zeroed.

@@ -76,7 +76,12 @@ static bool report_option(Task *task, Rows *rows, const Table *table, Option opt
   case OPTION_CONTENT:
     return report_text_value(task, rows, name, definition->content);
   case OPTION_CONTENT_ROWID:
-    return report_text_value(task, rows, name, follows ? definition->content_rowid : NULL);
+    return report_text_value(task, rows, name,
+                             follows && !definition->keyed ? definition->content_key : NULL);
+  case OPTION_KEY:
+    return report_text_value(task, rows, name,
+                             definition->keyed ? definition->columns.at[definition->key_column].name
+                                               : NULL);
   case OPTION_SYNC:
     return report_text_value(task, rows, name,
                              follows ? option_word(option, settings->sync) : NULL);
@@ -141,7 +146,7 @@ static bool find_largest_bucket(Task *task, Index *index, int64_t *largest) {
 static bool report_storage(Task *task, Rows *rows, Store *store) {
   const Index *index = &store->index;
   int64_t bytes;
-  if (!shadow_log_size(task, &store->shadow, &bytes)) return false;
+  if (!shadow_size_beside_runs(task, &store->shadow, &bytes)) return false;
   for (size_t i = 0; i < index->runs.count; i++)
     for (uint32_t page = 0; page < index->runs.at[i]->page_count; page++)
       bytes += (int64_t)run_page_size(index->runs.at[i], page) + CHECKSUM_BYTES;
@@ -152,6 +157,16 @@ static bool report_storage(Task *task, Rows *rows, Store *store) {
           report_integer(task, rows, "trained_rows", (int64_t)index->family->model.trained_rows)) &&
          report_integer(task, rows, "format_version", store->shadow.version) &&
          report_text_value(task, rows, "simd", kernels()->name);
+}
+
+static bool report_following(Task *task, Rows *rows, Watch *watch) {
+  int64_t pending = 0;
+  bool has_log = false;
+  return (!watch->log.table || changelog_exists(task, &watch->log, &has_log)) &&
+         (!has_log || changelog_count(task, &watch->log, &pending)) &&
+         report_integer(task, rows, "pending", pending) &&
+         report_text_value(task, rows, "stale",
+                           watch->standing == STANDING_FOLLOWING ? NULL : watch->cause);
 }
 
 static bool report_info(Task *task, Table *table, void *context) {
@@ -166,7 +181,8 @@ static bool report_info(Task *task, Table *table, void *context) {
   // The largest bucket takes a pass over the postings, so it is left out if another key is asked
   // for.
   if ((report->only_key && !cell_from_value(task, report->only_key, &key)) ||
-      !report_indexed_columns(task, rows, table) || !report_storage(task, rows, &table->store))
+      !report_indexed_columns(task, rows, table) || !report_storage(task, rows, &table->store) ||
+      !report_following(task, rows, &table->follower.watch))
     return false;
   if (report->only_key && !span_is(key.data, "largest_bucket")) return true;
   return find_largest_bucket(task, &table->store.index, &largest) &&
@@ -198,7 +214,7 @@ static bool report_evaluation(Task *task, Table *table, void *context) {
 }
 
 static bool make_report(Task *task, const Inputs *inputs, TableWork *work, Report report) {
-  Handle handle = {0};
+  Handle handle = {.allows_stale = work == report_info};
   rows_begin(report.rows, 2);
   bool ok = handle_open(task, inputs->db, inputs->values[0], &handle) &&
             handle_run(task, &handle, work, &report);

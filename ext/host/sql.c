@@ -36,6 +36,14 @@ char *sql_format(Task *task, const char *format, ...) {
   return text;
 }
 
+bool sql_copy_text(Task *task, char **text, const char *with) {
+  char *copy = sql_format(task, "%s", with);
+  if (!copy) return false;
+  sqlite3_free(*text);
+  *text = copy;
+  return true;
+}
+
 char *sql_finish(Task *task, sqlite3_str *text) {
   bool failed = sqlite3_str_errcode(text) != SQLITE_OK, empty = sqlite3_str_length(text) == 0;
   char *finished = sqlite3_str_finish(text);
@@ -63,6 +71,18 @@ bool sql_prepare(Task *task, sqlite3 *db, sqlite3_stmt **statement, unsigned fla
   bool ok = prepare_list(task, db, statement, flags, format, arguments);
   va_end(arguments);
   return ok;
+}
+
+bool sql_bind_text(Task *task, sqlite3_stmt *statement, const char *name, const char *text) {
+  int code = sqlite3_bind_text(statement, sqlite3_bind_parameter_index(statement, name), text, -1,
+                               SQLITE_TRANSIENT);
+  return sql_succeeded(task, sqlite3_db_handle(statement), code);
+}
+
+bool sql_column_text(Task *task, sqlite3_stmt *statement, int column, char **text) {
+  if (sqlite3_column_type(statement, column) == SQLITE_NULL) return true;
+  const char *value = (const char *)sqlite3_column_text(statement, column);
+  return value ? sql_copy_text(task, text, value) : task_out_of_memory(task);
 }
 
 bool sql_step(Task *task, sqlite3_stmt *statement, bool *has_row) {
@@ -109,6 +129,12 @@ void sql_finalize(sqlite3_stmt **statement) {
   sqlite3_stmt *finished = *statement;
   *statement = NULL;
   sqlite3_finalize(finished);
+}
+
+bool sql_is_writing(sqlite3 *db) {
+  for (sqlite3_stmt *statement = NULL; (statement = sqlite3_next_stmt(db, statement));)
+    if (sqlite3_stmt_busy(statement) && !sqlite3_stmt_readonly(statement)) return true;
+  return false;
 }
 
 int sql_workers(sqlite3 *db) {

@@ -25,16 +25,30 @@ static bool add_built_row(Task *task, void *context, int64_t rowid, const uint8_
   }
   index_trim(fresh);
   if (!index_find(task, fresh, rowid, &place)) return false;
-  if (place.found)
+  if (place.found && builder->store->content.leniency < EXCUSE_KEYS_TOO)
     return task_refuse(task,
-                       "two rows of the content have the key %lld: name a unique one with "
-                       "content_rowid",
+                       "row %lld: two rows of the content have this key, which must be unique",
                        (long long)rowid);
-  if ((fresh->tail.rowids.count >= builder->batch_rows && !index_seal(task, fresh)) ||
+  if ((!place.found && fresh->tail.rowids.count >= builder->batch_rows &&
+       !index_seal(task, fresh)) ||
       !index_make_room(task, fresh, &place, rowid))
     return false;
-  index_add(fresh, rowid, signature);
+  if (place.found) index_kill(fresh, &place);
+  index_add(fresh, rowid, place.found ? NULL : signature);
   return true;
+}
+
+static bool add_all_rows(Task *task, Builder *builder) {
+  Content *content = &builder->store->content;
+  uint64_t known_keys = 1;
+  if (content->definition->keyed && content->key_is_unique &&
+      !(keymap_flush(task, &content->keys) &&
+        keymap_stored_count(task, &content->keys, &known_keys)))
+    return false;
+  content->keys_are_new = known_keys == 0;
+  bool ok = sign_content(task, content, builder->fresh.family, add_built_row, builder);
+  content->keys_are_new = false;
+  return ok;
 }
 
 static bool fill_fresh_index(Task *task, Builder *builder) {
@@ -48,8 +62,7 @@ static bool fill_fresh_index(Task *task, Builder *builder) {
   fresh->family = train_family(task, &store->content, settings);
   if (!fresh->family || !store_fits_length_limit(task, store, fresh->family)) return false;
   builder->batch_rows = index_batch_rows(fresh);
-  if (store->shadow.definition->keeper != KEPT_BY_NOBODY &&
-      !sign_content(task, &store->content, fresh->family, add_built_row, builder))
+  if (store->shadow.definition->keeper != KEPT_BY_NOBODY && !add_all_rows(task, builder))
     return false;
   return !builder->same_rows ||
          (fresh->signed_rows == old->signed_rows && fresh->blank_rows == old->blank_rows) ||
@@ -97,8 +110,17 @@ static bool build_from_nothing(Task *task, Store *store) {
 }
 
 bool store_create(Task *task, Store *store) {
+  store->shadow.exists = true;
   return shadow_create(task, &store->shadow, false) && content_create(task, &store->content) &&
          build_from_nothing(task, store);
+}
+
+static bool rebuild_index(Task *task, Store *store, bool readable) {
+  if (readable && store->index.next_run < WORN_OUT_RUN_NUMBER)
+    return build_index(task, store, false);
+  store->loaded = store->needs_manifest = store->rolled_back = false;
+  store->changes.count = 0;
+  return shadow_delete_records(task, &store->shadow, INT64_MAX) && build_from_nothing(task, store);
 }
 
 bool store_rebuild(Task *task, Store *store) {
@@ -110,12 +132,11 @@ bool store_rebuild(Task *task, Store *store) {
   bool readable = shadow_check_version(task, &store->shadow) && store_refresh(task, store);
   if (!readable && task->code != FAULT_CORRUPT) return false;
   task->code = 0;
-  if (!shadow_create(task, &store->shadow, true)) return false;
-  if (readable && store->index.next_run < WORN_OUT_RUN_NUMBER)
-    return build_index(task, store, false);
-  store->loaded = store->needs_manifest = store->rolled_back = false;
-  store->changes.count = 0;
-  return shadow_delete_records(task, &store->shadow, INT64_MAX) && build_from_nothing(task, store);
+  // Keys keep their rowids, so that the old index stays whole until the new one replaces it.
+  KeyMap *keys = store->shadow.definition->keyed ? &store->content.keys : NULL;
+  return shadow_create(task, &store->shadow, true) && (!keys || keymap_mend(task, keys)) &&
+         rebuild_index(task, store, readable) &&
+         (!keys || keymap_purge_all(task, keys, &store->index));
 }
 
 bool store_train(Task *task, Store *store) {
@@ -129,7 +150,7 @@ bool store_train(Task *task, Store *store) {
 bool store_train_if_due(Task *task, Store *store) {
   Index *index = &store->index;
   if (!index->family->kind->learns || store->shadow.definition->keeper == KEPT_BY_NOBODY ||
-      index->pins || index->signed_rows < FEWEST_TRAINING_ROWS ||
+      store->preview.active || index->pins || index->signed_rows < FEWEST_TRAINING_ROWS ||
       index->signed_rows / 2 < index->family->model.trained_rows)
     return true;
   if (store_refresh(task, store) && store_train(task, store)) return true;

@@ -13,6 +13,12 @@ void content_close(Content *content) {
     sql_finalize(&content->columns[i]);
 }
 
+void content_free(Content *content) {
+  content_close(content);
+  keymap_forget(&content->keys);
+  array_free(&content->key);
+}
+
 static void append_table(const Content *content, sqlite3_str *sql) {
   const Definition *definition = content->definition;
   if (!is_external(content))
@@ -26,12 +32,12 @@ static void append_table(const Content *content, sqlite3_str *sql) {
 // Qualified, since SQLite reads an unknown bare "name" as a string.
 static void append_key(const Content *content, sqlite3_str *sql) {
   sqlite3_str_appendf(sql, "T.\"%w\"",
-                      is_external(content) ? content->definition->content_rowid : "id");
+                      is_external(content) ? content->definition->content_key : "id");
 }
 
 void content_append_column(const Content *content, sqlite3_str *sql, size_t column) {
   if (is_external(content))
-    sqlite3_str_appendf(sql, "T.\"%w\"", content->definition->columns.at[column].name);
+    sqlite3_str_appendf(sql, "T.\"%w\"", content->definition->columns.at[column].content_name);
   else
     sqlite3_str_appendf(sql, "T.c%d", (int)column);
 }
@@ -47,6 +53,11 @@ void content_append_row_lookup(const Content *content, sqlite3_str *sql) {
   sqlite3_str_appendall(sql, " WHERE ");
   append_key(content, sql);
   sqlite3_str_appendall(sql, " = ?1");
+  if (!content->definition->keyed) return;
+  // The first test can use an index in the column's own collation. This one makes it exact.
+  sqlite3_str_appendall(sql, " AND ");
+  append_key(content, sql);
+  sqlite3_str_appendall(sql, " = ?1 COLLATE BINARY");
 }
 
 void content_append_key_scan(const Content *content, sqlite3_str *sql) {
@@ -69,10 +80,10 @@ static sqlite3_str *select_row(const Content *content, bool indexed_only) {
 static bool explain_missing(Task *task, const Content *content) {
   if (task->code != SQLITE_ERROR) return false;
   if (is_external(content))
-    task_locate(task,
-                "cannot read content=%.40s, which needs every listed column and the integer "
-                "key that content_rowid names",
-                content->definition->content);
+    task_locate(task, "cannot read content=%.40s, which needs every listed column and %s",
+                content->definition->content,
+                content->definition->keyed ? "the key"
+                                           : "the integer key that content_rowid names");
   else if (strstr(task->message, "no such"))
     task->code = FAULT_CORRUPT;
   return false;
@@ -110,23 +121,91 @@ bool content_create(Task *task, const Content *content) {
   return ok;
 }
 
-static bool read_cells(Task *task, Content *content, sqlite3_stmt *statement, int64_t rowid,
-                       const Cell **cells) {
-  size_t bytes = 0;
-  for (size_t i = 0; i < content->definition->indexed_count; i++) {
-    if (!cell_from_column(task, statement, (int)i + 1, &content->cells[i]) ||
-        !cell_within_limit(task, &content->cells[i])) {
-      task_locate(task, "row %lld", (long long)rowid);
+bool content_excuses(Task *task, const Content *content) {
+  if (!content->leniency || !task_blames_input(task)) return false;
+  task->code = 0;
+  return true;
+}
+
+static bool read_cells(Task *task, Content *content, sqlite3_stmt *statement, const Cell **cells) {
+  size_t bytes = 0, count = content->definition->indexed_count;
+  for (size_t i = 0; i < count; i++) {
+    if (cell_from_column(task, statement, (int)i + 1, &content->cells[i]) &&
+        cell_within_limit(task, &content->cells[i])) {
+      bytes += content->cells[i].data.size;
+      continue;
+    }
+    if (!content_excuses(task, content)) {
+      content_locate_scan(task, content, statement);
       return false;
     }
-    bytes += content->cells[i].data.size;
+    for (i = 0; i < count; i++) content->cells[i] = (Cell){.type = CELL_NULL, .data = span_of("")};
   }
   *cells = content->cells;
+  content->bytes_read += bytes;
   return task_work(task, 300 + bytes / 4);
 }
 
-static bool fetch_row(Task *task, void *host, int64_t rowid, const Cell **cells) {
-  Content *content = host;
+void content_locate_scan(Task *task, Content *content, sqlite3_stmt *scan) {
+  char text[KEY_TEXT_SIZE];
+  if (!key_encode(task, sqlite3_column_value(scan, 0), &content->key)) return;
+  key_describe(bytes_span(&content->key), text);
+  task_locate(task, "row %s", text);
+}
+
+bool content_rowid_of(Task *task, Content *content, sqlite3_value *key, bool adding, int64_t *rowid,
+                      bool *found) {
+  if (!content->definition->keyed) {
+    *found = sqlite3_value_type(key) == SQLITE_INTEGER;
+    if (*found) *rowid = sqlite3_value_int64(key);
+    return true;
+  }
+  *found = false;
+  if (!key_encode(task, key, &content->key)) return false;
+  Span encoded = bytes_span(&content->key);
+  if (!content->keys_are_new && !keymap_find(task, &content->keys, encoded, rowid, found))
+    return false;
+  if (*found || !adding || !encoded.size) return true;
+  *found = true;
+  return keymap_add(task, &content->keys, encoded, rowid);
+}
+
+bool content_refuse_key(Task *task, const Content *content) {
+  const Definition *definition = content->definition;
+  if (!is_external(content)) return task_corrupt(task, "a content row has no id");
+  if (definition->keyed)
+    return task_refuse(task,
+                       "%.60s of %.60s is NULL or over %d bytes long in a row, but it is the key "
+                       "of the index %.60s",
+                       definition->content_key, definition->content, MAX_KEY_BYTES,
+                       definition->name);
+  return task_refuse(task,
+                     "%.60s of %.60s is not an integer in every row, but content_rowid of the "
+                     "index %.60s must be an integer: "
+                     "for any other type, write key=%.60s",
+                     definition->content_key, definition->content, definition->name,
+                     definition->content_key);
+}
+
+bool content_bind_row(Task *task, Content *content, sqlite3_stmt *lookup, int64_t rowid) {
+  Span key;
+  if (content->definition->keyed)
+    return keymap_key(task, &content->keys, rowid, &key) && key_bind(task, lookup, 1, key);
+  sqlite3_bind_int64(lookup, 1, rowid);
+  return true;
+}
+
+// SQL takes 1, 1.0 and, in some columns, '1' for equal. As keys they are three.
+static bool step_to_row(Task *task, Content *content, int64_t rowid, bool *has_row) {
+  Span key = {0};
+  if (content->definition->keyed && !keymap_key(task, &content->keys, rowid, &key)) return false;
+  do {
+    if (!step_content(task, content, content->fetch, has_row)) return false;
+  } while (*has_row && key.size && sqlite3_column_type(content->fetch, 0) != key.bytes[0]);
+  return true;
+}
+
+bool content_fetch(Task *task, Content *content, int64_t rowid, const Cell **cells) {
   *cells = NULL;
   if (!content->fetch) {
     sqlite3_str *sql = select_row(content, true);
@@ -134,28 +213,49 @@ static bool fetch_row(Task *task, void *host, int64_t rowid, const Cell **cells)
     if (!content_prepare(task, content, sql, &content->fetch)) return false;
   }
   bool has_row;
-  sqlite3_bind_int64(content->fetch, 1, rowid);
-  return step_content(task, content, content->fetch, &has_row) &&
-         (has_row ? read_cells(task, content, content->fetch, rowid, cells) : task_work(task, 300));
+  return content_bind_row(task, content, content->fetch, rowid) &&
+         step_to_row(task, content, rowid, &has_row) &&
+         (has_row ? read_cells(task, content, content->fetch, cells) : task_work(task, 300));
 }
 
-bool content_refuse_repeated_rowid(Task *task, Content *content, int64_t rowid) {
+bool content_refuse_repeated_key(Task *task, Content *content, int64_t rowid) {
+  const Definition *definition = content->definition;
   bool repeated;
-  return step_content(task, content, content->fetch, &repeated) &&
-         (!repeated ||
-          task_refuse(
-              task,
-              "two rows of %.60s would have the key %lld: the index %.60s needs %.60s to be unique",
-              content->definition->content, (long long)rowid, content->definition->name,
-              content->definition->content_rowid));
+  return step_to_row(task, content, rowid, &repeated) &&
+         (!repeated || task_refuse(task,
+                                   "row %lld: two rows of %.60s have this key, and the index %.60s "
+                                   "needs %.60s to be unique",
+                                   (long long)rowid, definition->content, definition->name,
+                                   definition->content_key));
 }
 
-static void release_row(void *host) { sqlite3_reset(((Content *)host)->fetch); }
+void content_release(Content *content) { sqlite3_reset(content->fetch); }
+
+static bool fetch_indexed_row(Task *task, void *host, int64_t rowid, const Cell **cells) {
+  Content *content = host;
+  Index *index = content->index;
+  Place place;
+  Span key;
+  *cells = NULL;
+  if (content->leniency && index->blank_rows) {
+    const uint8_t *signature;
+    if (!index_find(task, index, rowid, &place) ||
+        !place_signature(task, index, &place, &signature))
+      return false;
+    if (!signature) return true;
+  }
+  if (!content_fetch(task, content, rowid, cells)) return false;
+  if (*cells || !content->definition->keyed) return true;
+  return keymap_key(task, &content->keys, rowid, &key) && index_find(task, index, rowid, &place) &&
+         (key.size || !place.found || task_corrupt(task, "the key of a row is missing"));
+}
+
+static void release_indexed_row(void *content) { content_release(content); }
 
 Source content_source(Content *content) {
   const Definition *definition = content->definition;
   size_t columns = definition->keeper == KEPT_BY_NOBODY ? 0 : definition->indexed_count;
-  return (Source){columns, fetch_row, release_row, content};
+  return (Source){columns, fetch_indexed_row, release_indexed_row, content};
 }
 
 static bool open_all_rows(Task *task, const Content *content, bool indexed_only,
@@ -200,19 +300,17 @@ bool content_verify(Task *task, const Content *content) {
 
 bool content_scan_row(Task *task, Content *content, sqlite3_stmt *scan, int64_t *rowid,
                       const Cell **cells) {
-  bool has_row;
   *cells = NULL;
-  if (!step_content(task, content, scan, &has_row)) return false;
-  if (!has_row) return true;
-  if (sqlite3_column_type(scan, 0) != SQLITE_INTEGER) {
-    if (!is_external(content)) return task_corrupt(task, "a content row has no id");
-    return task_refuse(task,
-                       "%.60s of %.60s is not an integer in every row: name an integer key with "
-                       "content_rowid",
-                       content->definition->content_rowid, content->definition->content);
+  for (bool has_row, found = false; !found;) {
+    if (!step_content(task, content, scan, &has_row)) return false;
+    if (!has_row) return true;
+    if (!rowid) break;
+    *rowid += *rowid < INT64_MAX; // keys were numbered in the order of a scan
+    if (!content_rowid_of(task, content, sqlite3_column_value(scan, 0), true, rowid, &found))
+      return false;
+    if (!found && content->leniency < EXCUSE_KEYS_TOO) return content_refuse_key(task, content);
   }
-  *rowid = sqlite3_column_int64(scan, 0);
-  return read_cells(task, content, scan, *rowid, cells);
+  return read_cells(task, content, scan, cells);
 }
 
 bool content_aggregate(Task *task, const Content *content, bool highest_key, int64_t *number) {
@@ -233,6 +331,12 @@ bool content_aggregate(Task *task, const Content *content, bool highest_key, int
 bool content_result(Task *task, Content *content, int64_t rowid, size_t column,
                     sqlite3_context *context) {
   sqlite3_stmt **statement = &content->columns[column];
+  if (content->definition->keyed && column == content->definition->key_column) {
+    Span key;
+    if (!keymap_key(task, &content->keys, rowid, &key)) return false;
+    key_result(context, key);
+    return true;
+  }
   if (!*statement) {
     sqlite3_str *sql = sqlite3_str_new(content->db);
     sqlite3_str_appendall(sql, "SELECT ");
@@ -240,9 +344,9 @@ bool content_result(Task *task, Content *content, int64_t rowid, size_t column,
     content_append_row_lookup(content, sql);
     if (!content_prepare(task, content, sql, statement)) return false;
   }
-  bool has_row;
-  sqlite3_bind_int64(*statement, 1, rowid);
-  bool ok = step_content(task, content, *statement, &has_row);
+  bool has_row = false;
+  bool ok = content_bind_row(task, content, *statement, rowid) &&
+            step_content(task, content, *statement, &has_row);
   if (has_row) sqlite3_result_value(context, sqlite3_column_value(*statement, 0));
   sqlite3_reset(*statement);
   return ok;

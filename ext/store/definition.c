@@ -1,5 +1,6 @@
 #include "store/definition.h"
 
+#include "host/token.h"
 #include "value/metric.h"
 
 #define COLUMN_FORM "a column is written `name [type] [UNINDEXED]`"
@@ -8,19 +9,6 @@ const char *hidden_name(const Definition *definition, Hidden hidden) {
   static const char *const names[] = {NULL,     "k",      "similarity", "distance",
                                       "recall", "verify", "signature"};
   return hidden == HIDDEN_TABLE ? definition->name : names[hidden];
-}
-
-static char *unquote(Task *task, Span text) {
-  bool quoted = text.size && quoted_length(text) == text.size;
-  char *name = memory_take(task, text.size + 1, 1);
-  if (!name) return NULL;
-  size_t size = 0;
-  for (size_t i = quoted; i < text.size - quoted; i++) {
-    name[size++] = (char)text.bytes[i];
-    i += quoted && text.bytes[0] != '[' && text.bytes[i] == text.bytes[0];
-  }
-  name[size] = '\0';
-  return name;
 }
 
 // SQLite hands over an argument with the comments inside it.
@@ -64,8 +52,15 @@ static bool read_column_type(Task *task, Span type, Column *column) {
     column->indexed = !span_is(word, "unindexed");
     size = column->indexed ? type.size : (size_t)(word.bytes - type.bytes);
   }
-  column->type = unquote(task, span_trim((Span){type.bytes, size}));
+  column->type = token_unquote(task, span_trim((Span){type.bytes, size}));
   return column->type != NULL;
+}
+
+static bool name_is_reserved(const Definition *definition, const char *name) {
+  bool reserved = sqlite3_stricmp(name, "rowid") == 0;
+  for (Hidden hidden = HIDDEN_K; hidden < HIDDEN_COUNT; hidden++)
+    reserved |= sqlite3_stricmp(name, hidden_name(definition, hidden)) == 0;
+  return reserved;
 }
 
 static bool name_is_free(Task *task, const Definition *definition, const char *name,
@@ -76,30 +71,35 @@ static bool name_is_free(Task *task, const Definition *definition, const char *n
                          "the name %.60s is used twice: the table and each of its columns need "
                          "names of their own",
                          name);
-  bool reserved = sqlite3_stricmp(name, "rowid") == 0;
-  for (Hidden hidden = HIDDEN_K; hidden < HIDDEN_COUNT; hidden++)
-    reserved |= sqlite3_stricmp(name, hidden_name(definition, hidden)) == 0;
-  return !reserved || task_refuse(task,
-                                  "the name %s is reserved: use none of rowid, k, similarity, "
-                                  "distance, recall, verify and signature",
-                                  name);
+  return !name_is_reserved(definition, name) ||
+         task_refuse(task,
+                     "the name %s is reserved: use none of rowid, k, similarity, "
+                     "distance, recall, verify and signature",
+                     name);
 }
 
 bool definition_allows_name(Task *task, const Definition *definition, const char *name) {
   return name_is_free(task, definition, name, definition->columns.count);
 }
 
-static bool read_column(Task *task, Definition *definition, Span text, size_t name_size) {
+static Column *add_column(Task *task, Definition *definition) {
   if (definition->columns.count == MAX_COLUMNS)
-    return task_fail(task, FAULT_TOO_BIG, "the limit is %d columns", MAX_COLUMNS);
-  if (!array_push(task, &definition->columns, (Column){0})) return false;
-  Column *column = &definition->columns.at[definition->columns.count - 1];
+    task_report(task, FAULT_TOO_BIG, "the limit is %d columns", MAX_COLUMNS);
+  else if (array_push(task, &definition->columns, (Column){0}))
+    return &definition->columns.at[definition->columns.count - 1];
+  return NULL;
+}
+
+static bool read_column(Task *task, Definition *definition, Span text, size_t name_size) {
+  Column *column = add_column(task, definition);
+  if (!column) return false;
   Span name = {text.bytes, name_size};
   if (!name_size || is_constraint_word(name))
     return task_refuse(task, "'%.*s' is no column: " COLUMN_FORM ", with no constraints",
                        EXCERPT(text));
-  column->name = unquote(task, name);
-  if (!column->name ||
+  column->name = token_unquote(task, name);
+  column->content_name = token_unquote(task, name);
+  if (!column->name || !column->content_name ||
       !name_is_free(task, definition, column->name, definition->columns.count - 1) ||
       !read_column_type(task, span_trim(span_from(text, name_size)), column))
     return false;
@@ -118,10 +118,49 @@ static bool read_argument(Task *task, Definition *definition, Span text) {
   Option option;
   if (!settings_assign(task, &definition->settings, ALL_OPTIONS, text, &option, &value))
     return false;
-  if (option != OPTION_CONTENT && option != OPTION_CONTENT_ROWID) return true;
-  char **name = option == OPTION_CONTENT ? &definition->content : &definition->content_rowid;
-  *name = unquote(task, value);
+  if (option != OPTION_CONTENT && option != OPTION_CONTENT_ROWID && option != OPTION_KEY)
+    return true;
+  char **name = option == OPTION_CONTENT ? &definition->content : &definition->content_key;
+  if (*name) return task_refuse(task, "key and content_rowid both name the key: keep only one");
+  *name = token_unquote(task, value);
   return *name != NULL;
+}
+
+bool definition_set_key(Task *task, Definition *definition, const char *name) {
+  size_t count = definition->columns.count, place = 0;
+  if (count) return task_refuse(task, "a key other than an integer is not supported yet");
+  while (place < count && sqlite3_stricmp(name, definition->columns.at[place].name) != 0) place++;
+  definition->keyed = true;
+  definition->key_column = place;
+  if (place == count) {
+    bool is_taken = name_is_reserved(definition, name);
+    Column *column = add_column(task, definition);
+    if (!column || !sql_copy_text(task, &column->name, is_taken ? "key" : name) ||
+        !sql_copy_text(task, &column->content_name, name) ||
+        !sql_copy_text(task, &column->type, "") ||
+        !name_is_free(task, definition, column->name, count))
+      return false;
+  }
+  return sql_copy_text(task, &definition->declared_key, name) &&
+         sql_copy_text(task, &definition->content_key, definition->declared_key) &&
+         definition_allows_name(task, definition, definition->name);
+}
+
+static bool check_content_options(Task *task, Definition *definition) {
+  static const Option options[] = {OPTION_SYNC, OPTION_CONTENT_ROWID, OPTION_KEY};
+  const Settings *settings = &definition->settings;
+  for (size_t i = 0; definition->keeper != KEPT_BY_CONTENT && i < COUNT_OF(options); i++)
+    if (settings_has(settings, options[i]))
+      return task_refuse(task, "option %s applies only with content=<table>",
+                         option_name(options[i]));
+  if (definition->keeper != KEPT_BY_CONTENT) return true;
+  if ((!definition->content_key && !sql_copy_text(task, &definition->content_key, "rowid")) ||
+      !sql_copy_text(task, &definition->declared_content, definition->content) ||
+      !sql_copy_text(task, &definition->declared_key, definition->content_key))
+    return false;
+  return !settings_has(settings, OPTION_KEY) ||
+         sqlite3_stricmp(definition->content_key, "rowid") == 0 ||
+         definition_set_key(task, definition, definition->content_key);
 }
 
 static bool check_definition(Task *task, Definition *definition) {
@@ -136,12 +175,8 @@ static bool check_definition(Task *task, Definition *definition) {
   definition->keeper = !definition->content   ? KEPT_BY_TABLE
                        : *definition->content ? KEPT_BY_CONTENT
                                               : KEPT_BY_NOBODY;
-  if (definition->keeper != KEPT_BY_CONTENT &&
-      settings->given & (OPTION_BIT(SYNC) | OPTION_BIT(CONTENT_ROWID)))
-    return task_refuse(task, "option %s applies only with content=<table>",
-                       settings_has(settings, OPTION_SYNC) ? "sync" : "content_rowid");
-  if (!definition->content_rowid) definition->content_rowid = sql_format(task, "rowid");
-  return definition->content_rowid && definition_allows_name(task, definition, definition->name);
+  return check_content_options(task, definition) &&
+         definition_allows_name(task, definition, definition->name);
 }
 
 bool definition_parse(Task *task, Definition *definition, int argc, const char *const *argv) {
@@ -161,10 +196,13 @@ void definition_free(Definition *definition) {
   for (size_t i = 0; i < definition->columns.count; i++) {
     memory_free(definition->columns.at[i].name);
     memory_free(definition->columns.at[i].type);
+    memory_free(definition->columns.at[i].content_name);
   }
   array_free(&definition->columns);
   memory_free(definition->schema);
   memory_free(definition->name);
   memory_free(definition->content);
-  memory_free(definition->content_rowid);
+  memory_free(definition->content_key);
+  memory_free(definition->declared_content);
+  memory_free(definition->declared_key);
 }

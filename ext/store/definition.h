@@ -7,6 +7,7 @@
 
 typedef struct Column {
   char *name, *type;
+  char *content_name; // what the content calls it today
   bool indexed;
 } Column;
 
@@ -30,16 +31,30 @@ typedef struct Definition {
   ARRAY(Column) columns;
   size_t indexed_count;
   Keeper keeper;
-  char *content, *content_rowid;
+  // The content and the column that identifies its rows, by today's names and as first declared.
+  char *content, *content_key, *declared_content, *declared_key;
+  bool keyed; // that column is one of the table's own, and may have any type
+  size_t key_column;
   Settings settings;
 } Definition;
 
 // Takes xCreate's arguments. `definition` starts zeroed and must be freed even if this fails.
 bool definition_parse(Task *task, Definition *definition, int argc, const char *const *argv);
 void definition_free(Definition *definition);
+// Makes the table keyed by this column of the content, and lists that if it is not listed yet.
+bool definition_set_key(Task *task, Definition *definition, const char *name);
 // Refuses a table name that one of its columns has.
 bool definition_allows_name(Task *task, const Definition *definition, const char *name);
 const char *hidden_name(const Definition *definition, Hidden hidden);
+
+// Whether triggers on its content keep it in step.
+static inline bool is_followed(const Definition *definition) {
+  return definition->keeper == KEPT_BY_CONTENT && definition->settings.sync != SYNC_MANUAL;
+}
+
+static inline bool is_logged(const Definition *definition) {
+  return definition->settings.sync == SYNC_LOG;
+}
 
 static inline bool column_is_kept(const Definition *definition, size_t column) {
   return definition->keeper != KEPT_BY_NOBODY || !definition->columns.at[column].indexed;

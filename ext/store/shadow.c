@@ -71,6 +71,10 @@ static bool blame_damage(Task *task) {
 static sqlite3_stmt *shadow_statement(Task *task, Shadow *shadow, ShadowQuery query) {
   static const char *const texts[] = {
       [READ_PAGE] = "SELECT page FROM " SHADOW("data") " WHERE id = ?1",
+      [SEEK_PAGE_UP] =
+          "SELECT id, page FROM " SHADOW("data") " WHERE id BETWEEN ?1 AND ?2 ORDER BY id",
+      [SEEK_PAGE_DOWN] =
+          "SELECT id, page FROM " SHADOW("data") " WHERE id BETWEEN ?2 AND ?1 ORDER BY id DESC",
       [WRITE_PAGE] = "REPLACE INTO " SHADOW("data") " VALUES (?1, ?2)",
       [DELETE_PAGES] = "DELETE FROM " SHADOW("data") " WHERE id BETWEEN ?1 AND ?2",
       [READ_LAST_RECORD] =
@@ -141,9 +145,18 @@ bool shadow_get_config(Task *task, const Shadow *shadow, const char *key, char *
                   "SELECT value FROM " SHADOW("config") " WHERE key = %Q", NAMES(shadow), key) &&
       sql_step(task, statement, &has_row) &&
       (!has_row || cell_from_column(task, statement, 0, &cell));
-  *value = ok && has_row ? sql_format(task, "%.*s", (int)cell.data.size, cell.data.bytes) : NULL;
+  *value = cell.type != CELL_NULL && ok
+               ? sql_format(task, "%.*s", (int)cell.data.size, cell.data.bytes)
+               : NULL;
   sqlite3_finalize(statement);
   return !task->code || blame_damage(task);
+}
+
+bool shadow_find_config(Task *task, const Shadow *shadow, const char *key, char **value) {
+  *value = NULL;
+  if (shadow->exists && !shadow_get_config(task, shadow, key, value) && task->code == FAULT_CORRUPT)
+    task->code = 0;
+  return !task->code;
 }
 
 bool shadow_set_config(Task *task, const Shadow *shadow, const char *key, const char *value) {
@@ -196,8 +209,8 @@ static bool read_blob(Task *task, sqlite3_stmt *statement, int column, Span *blo
   return blob->bytes || !blob->size || task_out_of_memory(task);
 }
 
-static bool read_stored_page(Task *task, void *host, int64_t id, uint8_t *page, size_t size) {
-  sqlite3_stmt *statement = shadow_statement(task, host, READ_PAGE);
+bool shadow_read_raw_page(Task *task, Shadow *shadow, int64_t id, uint8_t *page, size_t size) {
+  sqlite3_stmt *statement = shadow_statement(task, shadow, READ_PAGE);
   if (!statement) return false;
   bool has_row;
   Span blob = {0};
@@ -225,13 +238,37 @@ static bool shadow_write(Task *task, Shadow *shadow, ShadowQuery query, const in
   return ok || blame_damage(task);
 }
 
-static bool write_stored_page(Task *task, void *host, int64_t id, const uint8_t *page,
-                              size_t size) {
-  return shadow_write(task, host, WRITE_PAGE, &id, 1, (Span){page, size});
+bool shadow_write_raw_page(Task *task, Shadow *shadow, int64_t id, const uint8_t *page,
+                           size_t size) {
+  return shadow_write(task, shadow, WRITE_PAGE, &id, 1, (Span){page, size});
 }
 
-Pager shadow_pager(Shadow *shadow) {
-  return (Pager){.read = read_stored_page, .write = write_stored_page, .host = shadow};
+bool shadow_seek_page(Task *task, Shadow *shadow, int64_t from, int64_t to, int64_t *id,
+                      Bytes *page) {
+  sqlite3_stmt *statement =
+      shadow_statement(task, shadow, from <= to ? SEEK_PAGE_UP : SEEK_PAGE_DOWN);
+  page->count = 0;
+  if (!statement) return false;
+  sqlite3_bind_int64(statement, 1, from);
+  sqlite3_bind_int64(statement, 2, to);
+  bool has_row, ok = sql_step(task, statement, &has_row) || blame_damage(task);
+  if (ok && has_row) {
+    Span blob;
+    *id = sqlite3_column_int64(statement, 0);
+    ok = read_blob(task, statement, 1, &blob) &&
+         ((blob.size > CHECKSUM_BYTES &&
+           checksum_matches(blob.bytes, blob.size - CHECKSUM_BYTES, *id)) ||
+          task_corrupt(task, "page %lld fails its checksum", (long long)*id)) &&
+         bytes_append(task, page, blob.bytes, blob.size - CHECKSUM_BYTES);
+  }
+  sqlite3_reset(statement);
+  return ok && task_work(task, 2000);
+}
+
+bool shadow_write_page(Task *task, Shadow *shadow, int64_t id, Bytes *page) {
+  checksum_append(page->at, page->count, id);
+  return shadow_write_raw_page(task, shadow, id, page->at, page->count + CHECKSUM_BYTES) &&
+         task_work(task, 3000);
 }
 
 bool shadow_delete_pages(Task *task, Shadow *shadow, int64_t first, int64_t last) {
@@ -288,8 +325,12 @@ bool shadow_delete_records(Task *task, Shadow *shadow, int64_t last) {
   return shadow_write(task, shadow, DELETE_RECORDS, &last, 1, (Span){0});
 }
 
-bool shadow_log_size(Task *task, const Shadow *shadow, int64_t *bytes) {
-  return sql_number(task, shadow->db, bytes, "SELECT total(length(record)) FROM " SHADOW("tail"),
-                    NAMES(shadow)) ||
+bool shadow_size_beside_runs(Task *task, const Shadow *shadow, int64_t *bytes) {
+  return sql_number(
+             task, shadow->db, bytes,
+             "SELECT (SELECT total(length(record)) FROM " SHADOW(
+                 "tail") ")"
+                         " + (SELECT total(length(page)) FROM " SHADOW("data") " WHERE id < 0)",
+             NAMES(shadow), NAMES(shadow)) ||
          blame_damage(task);
 }

@@ -9,6 +9,8 @@ enum { FORMAT_VERSION = 2 };
 
 typedef enum ShadowQuery {
   READ_PAGE,
+  SEEK_PAGE_UP,
+  SEEK_PAGE_DOWN,
   WRITE_PAGE,
   DELETE_PAGES,
   READ_LAST_RECORD,
@@ -22,6 +24,7 @@ typedef struct Shadow {
   sqlite3 *db;
   const Definition *definition;
   sqlite3_stmt *statements[SHADOW_QUERIES];
+  bool exists;     // false while CREATE has yet to make the tables
   int64_t version; // of the stored format, as last read or written
 } Shadow;
 
@@ -50,9 +53,21 @@ bool shadow_restore_changes(Task *task, const Shadow *shadow, int count);
 size_t shadow_blob_limit(const Shadow *shadow);
 // The value is for sqlite3_free(), and NULL if the key is absent.
 bool shadow_get_config(Task *task, const Shadow *shadow, const char *key, char **value);
+// The same, but a config that is missing or damaged has no keys.
+bool shadow_find_config(Task *task, const Shadow *shadow, const char *key, char **value);
+// A NULL value stands for none.
 bool shadow_set_config(Task *task, const Shadow *shadow, const char *key, const char *value);
 
-Pager shadow_pager(Shadow *shadow);
+// Fails unless the page has exactly `size` bytes. Its checksum is the caller's to test.
+bool shadow_read_raw_page(Task *task, Shadow *shadow, int64_t id, uint8_t *page, size_t size);
+bool shadow_write_raw_page(Task *task, Shadow *shadow, int64_t id, const uint8_t *page,
+                           size_t size);
+// Reads the first page on the way from one id to another, up or down, without its checksum. If
+// there is none, `page` is empty and `id` stays as it was.
+bool shadow_seek_page(Task *task, Shadow *shadow, int64_t from, int64_t to, int64_t *id,
+                      Bytes *page);
+// The checksum goes into the array's slack.
+bool shadow_write_page(Task *task, Shadow *shadow, int64_t id, Bytes *page);
 bool shadow_delete_pages(Task *task, Shadow *shadow, int64_t first, int64_t last);
 
 bool shadow_last_mark(Task *task, Shadow *shadow, LogMark *mark);
@@ -62,7 +77,7 @@ bool shadow_read_records(Task *task, Shadow *shadow, int64_t first, RecordVisito
 // The checksum goes into the array's slack.
 bool shadow_write_record(Task *task, Shadow *shadow, LogMark mark, Bytes *record);
 bool shadow_delete_records(Task *task, Shadow *shadow, int64_t last);
-// The bytes of the log.
-bool shadow_log_size(Task *task, const Shadow *shadow, int64_t *bytes);
+// The bytes of the log and of the keys' pages.
+bool shadow_size_beside_runs(Task *task, const Shadow *shadow, int64_t *bytes);
 
 #endif

@@ -6,6 +6,8 @@ enum { SIGN_JOB_BYTES = 96 << 10, HUGE_SIGN_JOB_BYTES = 4 << 20 };
 
 typedef struct Signing {
   const Family *family;
+  const Content *content;
+  int64_t last_rowid;
   size_t columns;
   SignedRowVisitor *visit;
   void *context;
@@ -19,27 +21,30 @@ typedef struct SignJob {
   Signer signer;
 } SignJob;
 
+static bool sign_row(Task *task, const Signing *signing, SignJob *job, size_t i) {
+  const Family *family = signing->family;
+  size_t size = family->signature_size;
+  Cell cells[MAX_COLUMNS];
+  cells_get(&job->cells, i * signing->columns, cells, signing->columns);
+  if (!row_read(task, family, job->rowids.at[i], cells, signing->columns, &job->value))
+    return false;
+  if (job->value.kind == VALUE_EMPTY) return true;
+  job->is_signed.at[i] =
+      (size || task_refuse(task, "the table has no length yet, but this value has one")) &&
+      family_sign(task, family, &job->value, &job->signer, job->signatures.at + i * size);
+  if (!job->is_signed.at[i]) task_locate(task, "row %lld", (long long)job->rowids.at[i]);
+  return job->is_signed.at[i];
+}
+
 static bool sign_rows(Task *task, const void *shared, void *context) {
   const Signing *signing = shared;
-  const Family *family = signing->family;
   SignJob *job = context;
-  size_t count = job->rowids.count, size = family->signature_size;
+  size_t count = job->rowids.count, size = signing->family->signature_size;
   if (!array_resize(task, &job->signatures, count * size) ||
-      !array_resize(task, &job->is_signed, count))
+      !bytes_zero(task, &job->is_signed, count))
     return false;
-  for (size_t i = 0; i < count; i++) {
-    Cell cells[MAX_COLUMNS];
-    cells_get(&job->cells, i * signing->columns, cells, signing->columns);
-    if (!row_read(task, family, job->rowids.at[i], cells, signing->columns, &job->value))
-      return false;
-    job->is_signed.at[i] = job->value.kind != VALUE_EMPTY;
-    if (job->is_signed.at[i] &&
-        !((size || task_refuse(task, "the table has no length yet, but this value has one")) &&
-          family_sign(task, family, &job->value, &job->signer, job->signatures.at + i * size))) {
-      task_locate(task, "row %lld", (long long)job->rowids.at[i]);
-      return false;
-    }
-  }
+  for (size_t i = 0; i < count; i++)
+    if (!sign_row(task, signing, job, i) && !content_excuses(task, signing->content)) return false;
   value_trim(&job->value);
   return true;
 }
@@ -54,17 +59,16 @@ static void release_sign_job(void *context) {
   signer_free(&job->signer);
 }
 
-static bool fill_sign_job(Task *task, Content *content, sqlite3_stmt *scan, const Signing *signing,
+static bool fill_sign_job(Task *task, Content *content, sqlite3_stmt *scan, Signing *signing,
                           SignJob *job, bool *more) {
   size_t row_cost = signing->family->signature_size + 32;
   while (job->cells.bytes.count + job->rowids.count * row_cost < SIGN_JOB_BYTES) {
-    int64_t rowid;
     const Cell *cells;
-    if (!content_scan_row(task, content, scan, &rowid, &cells)) return false;
+    if (!content_scan_row(task, content, scan, &signing->last_rowid, &cells)) return false;
     *more = cells != NULL;
     if (!cells) break;
     if (!cells_keep(task, &job->cells, cells, signing->columns) ||
-        !array_push(task, &job->rowids, rowid))
+        !array_push(task, &job->rowids, signing->last_rowid))
       return false;
   }
   return true;
@@ -86,7 +90,7 @@ static bool visit_oldest_job(Task *task, Pipeline *pipeline, const Signing *sign
 bool sign_content(Task *task, Content *content, const Family *family, SignedRowVisitor *visit,
                   void *context) {
   static const JobKind kind = {sizeof(SignJob), sign_rows, release_sign_job};
-  Signing signing = {family, content->definition->indexed_count, visit, context};
+  Signing signing = {family, content, 0, content->definition->indexed_count, visit, context};
   int workers = sql_workers(content->db);
   Pipeline *pipeline = pipeline_open(task, &kind, &signing, workers);
   sqlite3_stmt *scan = NULL;

@@ -6,10 +6,27 @@
 
 #define LAST_SEQUENCE ((int64_t)1 << 62)
 
+static bool read_store_page(Task *task, void *host, int64_t id, uint8_t *page, size_t size) {
+  Store *store = host;
+  return preview_owns_page(&store->preview, id)
+             ? preview_read_page(task, &store->preview, id, page, size)
+             : shadow_read_raw_page(task, &store->shadow, id, page, size);
+}
+
+static bool write_store_page(Task *task, void *host, int64_t id, const uint8_t *page, size_t size) {
+  Store *store = host;
+  return store->preview.active ? preview_write_page(task, &store->preview, id, page, size)
+                               : shadow_write_raw_page(task, &store->shadow, id, page, size);
+}
+
 void store_open(Store *store, sqlite3 *db, const Definition *definition) {
   store->shadow.db = store->content.db = db;
   store->shadow.definition = store->content.definition = definition;
-  store->pager = shadow_pager(&store->shadow);
+  store->content.index = &store->index;
+  store->content.keys.shadow = &store->shadow;
+  store->content.leniency = is_logged(definition) ? EXCUSE_KEYS_TOO : EXCUSE_NOTHING;
+  store->shadow.exists = true;
+  store->pager = (Pager){.read = read_store_page, .write = write_store_page, .host = store};
   store->index.pager = &store->pager;
   uint64_t cache = (uint64_t)definition->settings.cache << 20;
   store->index.cache_limit = cache < SIZE_MAX ? (size_t)cache : SIZE_MAX;
@@ -18,8 +35,9 @@ void store_open(Store *store, sqlite3 *db, const Definition *definition) {
 void store_close(Store *store) {
   if (!store->shadow.db) return;
   shadow_close(&store->shadow);
-  content_close(&store->content);
+  content_free(&store->content);
   index_free(&store->index);
+  preview_free(&store->preview);
   array_free(&store->changes);
   value_free(&store->value);
   signer_free(&store->signer);
@@ -81,9 +99,27 @@ static bool load_log(Task *task, Store *store, LogMark last) {
          (store->mark.sequence >= last.base || task_corrupt(task, "its manifest is missing"));
 }
 
+void store_start_preview(Store *store) {
+  if (store->preview.active) return;
+  store->preview = (Preview){.active = true, .first_run = store->index.next_run};
+  store->content.keys.read_only = true;
+}
+
+void store_end_preview(Store *store) {
+  if (!store->preview.active) return;
+  if (store->preview.changed) {
+    store->loaded = false;
+    store->index.version++;
+  }
+  preview_free(&store->preview);
+  keymap_forget(&store->content.keys);
+  store->content.keys.read_only = false;
+}
+
 bool store_refresh(Task *task, Store *store) {
   if (store_is_dirty(store)) return true;
   if (store->changes.count || store->needs_manifest) store->loaded = false;
+  if (store->rolled_back && !store->preview.active) keymap_forget(&store->content.keys);
   store->changes.count = 0;
   store->needs_manifest = store->rolled_back = false;
   LogMark last;
@@ -91,8 +127,10 @@ bool store_refresh(Task *task, Store *store) {
   if ((!store->index.family && !shadow_check_version(task, &store->shadow)) ||
       !shadow_last_mark(task, &store->shadow, &last))
     return false;
-  if (!store->loaded || !marks_equal(last, store->mark))
-    store->loaded = load_log(task, store, last);
+  if (store->loaded && marks_equal(last, store->mark)) return true;
+  store_end_preview(store);
+  keymap_forget(&store->content.keys);
+  store->loaded = load_log(task, store, last);
   return store->loaded;
 }
 
@@ -113,6 +151,7 @@ static bool append_record(Task *task, Store *store, Bytes *record, bool is_manif
   LogMark mark = {store->mark.sequence + 1,
                   is_manifest ? store->mark.sequence + 1 : store->mark.base, 0};
   sqlite3_randomness(sizeof mark.stamp, &mark.stamp);
+  if (!keymap_flush(task, &store->content.keys)) return false;
   int changes = sqlite3_total_changes(store->shadow.db);
   bool ok = shadow_write_record(task, &store->shadow, mark, record);
   // A progress handler may stop a statement that has already finished, and then the record stays.
@@ -121,13 +160,13 @@ static bool append_record(Task *task, Store *store, Bytes *record, bool is_manif
   store->mark = mark;
   store->changes.count = 0;
   store->needs_manifest = false;
-  return ok;
+  return ok && keymap_purge(task, &store->content.keys, &store->index);
 }
 
 // Pages of merged runs, of old manifests, and any that a failed write left behind.
 static bool delete_unused_pages(Task *task, Store *store, uint32_t overflow_pages) {
   const Runs *runs = &store->index.runs;
-  int64_t first = INT64_MIN;
+  int64_t first = store->shadow.definition->keyed ? 0 : INT64_MIN; // the keys' pages are negative
   for (size_t i = 0; i < runs->count; i++) {
     if (!shadow_delete_pages(task, &store->shadow, first, page_id(runs->at[i]->id, 0) - 1))
       return false;
@@ -180,6 +219,12 @@ bool store_flush(Task *task, Store *store) {
 }
 
 bool store_make_way(Task *task, Store *store, bool searching) {
+  if (store->preview.active) {
+    size_t most = searching ? (size_t)store->shadow.definition->settings.tail
+                            : index_batch_rows(&store->index);
+    return store->index.tail.rowids.count <= most ||
+           preview_compact(task, &store->preview, &store->index);
+  }
   bool is_due = store->needs_manifest &&
                 (searching || store->index.tail.rowids.count >= index_batch_rows(&store->index));
   return !is_due || store_flush(task, store);
@@ -192,7 +237,7 @@ static bool fix_length(Task *task, Store *store, size_t length) {
   Settings settings = stored_settings(store);
   settings.length = (int64_t)length;
   Family *family = family_design(task, &settings, NULL);
-  if (family) store->needs_manifest = true;
+  if (family) *(store->preview.active ? &store->preview.changed : &store->needs_manifest) = true;
   if (!family || !index_seal(task, &store->index)) {
     family_free(family);
     return false;
@@ -219,6 +264,37 @@ bool store_sign(Task *task, Store *store, int64_t rowid, const Cell *cells,
   return ok;
 }
 
+bool store_read_row(Task *task, Store *store, Change *change) {
+  Content *content = &store->content;
+  const Cell *cells;
+  bool ok = content_fetch(task, content, change->rowid, &cells);
+  change->adds = cells != NULL;
+  change->signature = NULL;
+  if (ok && cells &&
+      !(store_sign(task, store, change->rowid, cells, &change->signature) &&
+        content_refuse_repeated_key(task, content, change->rowid))) {
+    change->signature = NULL;
+    ok = content_excuses(task, content);
+  }
+  content_release(content);
+  return ok;
+}
+
+bool store_holds(Task *task, Store *store, const Change *change, bool *indexed, bool *same) {
+  Index *index = &store->index;
+  Place place;
+  const uint8_t *stored, *wanted = change->signature;
+  index_trim(index);
+  if (!index_find(task, index, change->rowid, &place) ||
+      !place_signature(task, index, &place, &stored))
+    return false;
+  *indexed = place.found;
+  *same = place.found == change->adds &&
+          (stored && wanted ? memcmp(stored, wanted, index->family->signature_size) == 0
+                            : stored == wanted);
+  return true;
+}
+
 bool store_fits_length_limit(Task *task, const Store *store, const Family *family) {
   size_t page = max_size(PAGE_BYTES, family->signature_size);
   return page <= shadow_blob_limit(&store->shadow) ||
@@ -231,9 +307,12 @@ bool store_fits_length_limit(Task *task, const Store *store, const Family *famil
 bool store_plan(Task *task, Store *store, const int64_t *old_rowid, Change *change) {
   Index *index = &store->index;
   change->removed = change->replaced = (Place){0};
+  change->removed_rowid = old_rowid ? *old_rowid : 0;
   index_trim(index);
   bool stays = old_rowid && change->adds && *old_rowid == change->rowid;
-  return store_fits_length_limit(task, store, index->family) &&
+  return (store->preview.active || store_fits_length_limit(task, store, index->family)) &&
+         (!store->shadow.definition->keyed ||
+          array_make_room(task, &store->content.keys.released, 1)) &&
          (!old_rowid || index_find(task, index, *old_rowid, &change->removed)) &&
          (!change->adds || stays || index_find(task, index, change->rowid, &change->replaced)) &&
          (!change->replaced.run || run_allow_kills(task, change->replaced.run)) &&
@@ -243,6 +322,8 @@ bool store_plan(Task *task, Store *store, const int64_t *old_rowid, Change *chan
 
 // Says whether the change should go into the log. Past the limit, it is cheaper to seal.
 static bool count_change(Store *store) {
+  store->preview.changed = store->preview.active;
+  if (store->preview.active) return false;
   if (++store->changes_since_manifest > (size_t)store->shadow.definition->settings.tail)
     store->needs_manifest = true;
   return !store->needs_manifest;
@@ -255,6 +336,11 @@ static void kill_row(Store *store, const Place *place) {
 }
 
 void store_apply(Store *store, const Change *change) {
+  Rowids *released = &store->content.keys.released;
+  if (store->shadow.definition->keyed && !store->preview.active &&
+      change->removed_rowid >= FIRST_MAPPED_ROWID &&
+      !(change->adds && change->rowid == change->removed_rowid))
+    released->at[released->count++] = change->removed_rowid;
   kill_row(store, &change->removed);
   kill_row(store, &change->replaced);
   if (!change->adds) return;

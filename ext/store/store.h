@@ -7,12 +7,14 @@
 #define LSH_STORE_STORE_H
 
 #include "store/content.h"
+#include "store/preview.h"
 #include "store/shadow.h"
 
 typedef struct Store {
   Shadow shadow;
   Content content;
   Pager pager;
+  Preview preview;
   Index index;
   bool loaded;
   LogMark mark;
@@ -36,6 +38,12 @@ static inline bool store_is_dirty(const Store *store) {
   return !store->rolled_back && (store->changes.count || store->needs_manifest);
 }
 
+// From here until the preview ends, changes are made in memory only and nothing is written. A
+// refresh ends it if the stored index has changed. The store must be current, and not dirty.
+void store_start_preview(Store *store);
+// Forgets those changes. Refresh afterwards.
+void store_end_preview(Store *store);
+
 bool store_flush(Task *task, Store *store);
 // Whether the shadow tables still end where the gathered changes begin.
 bool store_is_anchored(Task *task, Store *store, bool *anchored);
@@ -55,10 +63,14 @@ bool store_fits_length_limit(Task *task, const Store *store, const Family *famil
 typedef struct Change {
   Place removed, replaced;
   bool adds;
-  int64_t rowid;
+  int64_t rowid, removed_rowid;
   const uint8_t *signature;
 } Change;
 
+// Fills in the change that would make the index agree with the content about `change->rowid`.
+bool store_read_row(Task *task, Store *store, Change *change);
+// Whether the index has that rowid, and whether it is as the change would leave it.
+bool store_holds(Task *task, Store *store, const Change *change, bool *indexed, bool *same);
 // Finds the row to remove, if `old_rowid` is given, and the one that an addition would replace.
 bool store_plan(Task *task, Store *store, const int64_t *old_rowid, Change *change);
 void store_apply(Store *store, const Change *change);

@@ -12,7 +12,7 @@ typedef struct Sampler {
 } Sampler;
 
 // Reservoir sampling. Only the rows that enter the sample are read.
-static bool offer_row(Task *task, Sampler *sampler, int64_t rowid, const Cell *cells) {
+static bool offer_row(Task *task, Sampler *sampler, const Cell *cells) {
   Sample *sample = &sampler->sample;
   Settings *settings = &sampler->settings;
   size_t room =
@@ -23,7 +23,7 @@ static bool offer_row(Task *task, Sampler *sampler, int64_t rowid, const Cell *c
   sample->population++;
   if (place >= room) return true;
   if (!metric_of(settings)->read(task, settings, cells, 1, &sampler->value)) {
-    task_locate(task, "row %lld", (long long)rowid);
+    sample->population--;
     return false;
   }
   if (!settings->length) settings->length = (int64_t)sampler->value.length;
@@ -39,11 +39,11 @@ static bool sample_content(Task *task, Content *content, Sampler *sampler) {
   sqlite3_stmt *scan = NULL;
   bool ok = content_open_scan(task, content, &scan);
   while (ok && (family_learns(&sampler->settings) || !sampler->settings.length)) {
-    int64_t rowid;
     const Cell *cells;
-    ok = content_scan_row(task, content, scan, &rowid, &cells);
+    ok = content_scan_row(task, content, scan, NULL, &cells);
     if (!ok || !cells) break;
-    ok = offer_row(task, sampler, rowid, cells);
+    ok = offer_row(task, sampler, cells) || content_excuses(task, content);
+    if (!ok) content_locate_scan(task, content, scan);
   }
   sqlite3_finalize(scan);
   return ok;

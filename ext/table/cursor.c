@@ -219,12 +219,13 @@ int cursor_filter(sqlite3_vtab_cursor *base, int number, const char *plan, int a
 
 int cursor_next(sqlite3_vtab_cursor *base) {
   Cursor *cursor = (Cursor *)base;
-  if (!cursor->searching && scan_is_ready(cursor)) {
+  bool is_current = follow_is_current(&cursor->table->follower);
+  if (is_current && !cursor->searching && scan_is_ready(cursor)) {
     cursor->hit.rowid = cursor->batch.at[cursor->next_in_batch++];
     return SQLITE_OK;
   }
   Task task;
-  if (cursor->searching && !search_will_read(cursor->search)) {
+  if (is_current && cursor->searching && !search_will_read(cursor->search)) {
     task_start(&task, NULL, NULL);
     advance_search(&task, cursor);
     return task_to_vtab(&task, base->pVtab);
@@ -245,7 +246,7 @@ static void result_signature(Task *task, Cursor *cursor, sqlite3_context *contex
   Store *store = &cursor->table->store;
   const uint8_t *signature;
   Bytes exported = {0};
-  if (store_refresh(task, store) &&
+  if (follow_refresh(task, &cursor->table->follower, false) &&
       index_signature(task, &store->index, cursor->hit.rowid, &signature) && signature &&
       family_export(task, store->index.family, signature, &exported))
     sqlite3_result_blob(context, exported.at, (int)exported.count, SQLITE_TRANSIENT);

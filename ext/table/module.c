@@ -1,10 +1,9 @@
 #include "table/module.h"
 
+#include "follow/lifecycle.h"
 #include "store/build.h"
-#include "store/hooks.h"
 #include "table/cursor.h"
 #include "table/declare.h"
-#include "table/follow.h"
 #include "table/plan.h"
 #include "table/write.h"
 
@@ -14,22 +13,14 @@ static int table_disconnect(sqlite3_vtab *vtab) {
   *link = table->next;
   if (table->spare_search) search_free(table->spare_search);
   memory_free(table->spare_search);
+  follow_close(&table->follower);
   store_close(&table->store);
   poller_close(&table->poller);
   definition_free(&table->definition);
-  array_free(&table->replaced.at_risk);
   connection_release(table->connection);
   sqlite3_free(vtab->zErrMsg);
   memory_free(table);
   return SQLITE_OK;
-}
-
-static bool check_content(Task *task, const Table *table) {
-  const Definition *definition = &table->definition;
-  return definition->keeper != KEPT_BY_CONTENT ||
-         (content_verify(task, &table->store.content) &&
-          (definition->settings.sync == SYNC_MANUAL ||
-           shadow_allows_triggers(task, &table->store.shadow, definition->content)));
 }
 
 static bool create_storage(Task *task, Table *table) {
@@ -39,10 +30,10 @@ static bool create_storage(Task *task, Table *table) {
   int changes = sqlite3_changes(db);
   table->newly_created = true;
   bool ok = shadow_allows_name(task, &store->shadow, table->definition.name) &&
-            check_content(task, table) && store_create(task, store) &&
-            hooks_install(task, &store->shadow) &&
+            follow_create(task, &table->follower) &&
             shadow_restore_changes(task, &store->shadow, changes);
   sqlite3_set_last_insert_rowid(db, last_insert_rowid);
+  if (!ok) keymap_explain(task, &store->content.keys);
   return ok;
 }
 
@@ -60,8 +51,11 @@ static int construct(sqlite3 *db, Connection *connection, int argc, const char *
   sql_task_start(&task, &table->poller);
   if (definition_parse(&task, &table->definition, argc, argv)) {
     store_open(&table->store, db, &table->definition);
+    table->store.shadow.exists = !creating;
+    follow_open(&table->follower, &table->store, &table->definition);
     table->depth++;
-    if (declare_table(&task, table) && creating) create_storage(&task, table);
+    if (follow_connect(&task, &table->follower) && declare_table(&task, table) && creating)
+      create_storage(&task, table);
     table->depth--;
   }
   if (task.code) {
@@ -86,7 +80,7 @@ static int table_connect(sqlite3 *db, void *connection, int argc, const char *co
 static int table_destroy(sqlite3_vtab *vtab) {
   Table *table = (Table *)vtab;
   Task task;
-  if (table_enter_unread(&task, table) && hooks_remove(&task, &table->store.shadow)) {
+  if (table_enter_unread(&task, table) && follow_drop(&task, &table->follower)) {
     content_close(&table->store.content);
     if (shadow_drop(&task, &table->store.shadow)) table_retire(table);
   }
@@ -98,30 +92,31 @@ static int table_rename(sqlite3_vtab *vtab, const char *name) {
   Table *table = (Table *)vtab;
   Task task;
   if (table_enter_unread(&task, table) && definition_allows_name(&task, &table->definition, name) &&
-      shadow_allows_name(&task, &table->store.shadow, name) && follow_finish(&task, table) &&
-      table_flush(&task, table)) {
+      shadow_allows_name(&task, &table->store.shadow, name) &&
+      follow_finish(&task, &table->follower) && table_flush(&task, table) &&
+      follow_prepare_to_rename(&task, &table->follower)) {
     content_close(&table->store.content);
     if (shadow_rename(&task, &table->store.shadow, name) &&
-        hooks_follow_rename(&task, &table->store.shadow, name))
+        follow_rename(&task, &table->follower, name))
       table_retire(table);
   }
   return table_leave(&task, table, vtab);
 }
 
-// SQLite calls the other transaction methods only if this one exists.
 static int table_begin(sqlite3_vtab *vtab) {
-  (void)vtab;
-  return SQLITE_OK;
+  Table *table = (Table *)vtab;
+  Task task;
+  if (table->depth || !is_followed(&table->definition)) return SQLITE_OK;
+  if (table_enter_unread(&task, table)) follow_begin(&task, &table->follower);
+  return table_leave(&task, table, vtab);
 }
 
 // When a transaction or a savepoint ends, a write that is still running is the one that ends it,
 // and is about to set changes() itself.
 static bool restore_changes_unless_writing(Task *task, const Table *table, int changes) {
   sqlite3 *db = table->poller.db;
-  if (sqlite3_changes(db) == changes) return true;
-  for (sqlite3_stmt *statement = NULL; (statement = sqlite3_next_stmt(db, statement));)
-    if (sqlite3_stmt_busy(statement) && !sqlite3_stmt_readonly(statement)) return true;
-  return shadow_restore_changes(task, &table->store.shadow, changes);
+  return sqlite3_changes(db) == changes || sql_is_writing(db) ||
+         shadow_restore_changes(task, &table->store.shadow, changes);
 }
 
 static int table_sync(sqlite3_vtab *vtab) {
@@ -132,7 +127,7 @@ static int table_sync(sqlite3_vtab *vtab) {
   int changes = sqlite3_changes(table->poller.db);
   if (table_enter_unread(&task, table) &&
       (!table->newly_created || store_is_anchored(&task, store, &anchored)) && anchored &&
-      follow_finish(&task, table) &&
+      follow_finish(&task, &table->follower) &&
       (!store->loaded || store->rolled_back || store_train_if_due(&task, store)) &&
       store_flush(&task, store))
     restore_changes_unless_writing(&task, table, changes);
@@ -144,13 +139,14 @@ static int table_commit(sqlite3_vtab *vtab) {
   Table *table = (Table *)vtab;
   table->newly_created = false;
   table->savepoints = 0;
-  follow_forget(table);
+  follow_forget(&table->follower);
   return SQLITE_OK;
 }
 
 // May come in the middle of a write of our own, so it only sets flags.
 static int table_rollback(sqlite3_vtab *vtab) {
   store_note_rollback(&((Table *)vtab)->store);
+  follow_note_rollback(&((Table *)vtab)->follower);
   return table_commit(vtab);
 }
 
@@ -188,7 +184,7 @@ static int table_rollback_to(sqlite3_vtab *vtab, int savepoint) {
   table->savepoints = savepoint + 1;
   if (table->depth) return SQLITE_OK;
   store_note_rollback(&table->store);
-  follow_note_rollback(table);
+  follow_note_rollback(&table->follower);
   return SQLITE_OK;
 }
 

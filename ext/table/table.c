@@ -1,8 +1,7 @@
 #include "table/table.h"
 
+#include "follow/lifecycle.h"
 #include "store/build.h"
-#include "store/check.h"
-#include "table/follow.h"
 
 void connection_release(void *connection) {
   if (--((Connection *)connection)->references == 0) memory_free(connection);
@@ -21,7 +20,7 @@ bool table_flush(Task *task, Table *table) {
 
 bool table_prepare_to_write(Task *task, Table *table) {
   Store *store = &table->store;
-  if (!store_refresh(task, store)) return false;
+  if (!follow_prepare_to_write(task, &table->follower)) return false;
   // Training and sealing wait for the commit, unless searches need them sooner.
   bool searched = table->searched, untrained = store->index.family->model.trained_rows == 0;
   table->searched = false;
@@ -38,7 +37,7 @@ void table_retire(const Table *table) {
   for (Table *other = table->connection->tables; other; other = other->next) {
     if (!is_same_table(other, table)) continue;
     store_note_rollback(&other->store);
-    follow_forget(other);
+    follow_forget(&other->follower);
   }
 }
 
@@ -46,10 +45,11 @@ void table_retire(const Table *table) {
 static bool flush_other_instances(Task *task, const Table *table) {
   for (Table *other = table->connection->tables; other; other = other->next) {
     if (other == table || other->depth ||
-        !(store_is_dirty(&other->store) || follow_is_behind(other)) || !is_same_table(other, table))
+        !(store_is_dirty(&other->store) || follow_is_behind(&other->follower)) ||
+        !is_same_table(other, table))
       continue;
     other->depth++;
-    bool ok = follow_catch_up(task, other) && table_flush(task, other);
+    bool ok = follow_catch_up(task, &other->follower) && table_flush(task, other);
     other->depth--;
     if (!ok) return false;
   }
@@ -69,12 +69,12 @@ bool table_enter_unread(Task *task, Table *table) {
 }
 
 bool table_enter(Task *task, Table *table) {
-  return table_enter_unread(task, table) && store_refresh(task, &table->store) &&
-         follow_catch_up(task, table);
+  return table_enter_unread(task, table) && follow_refresh(task, &table->follower, false) &&
+         follow_require_step(task, &table->follower);
 }
 
 void table_explain_damage(Task *task, const Table *table) {
-  if (task->code != FAULT_CORRUPT) return;
+  if (task->code != FAULT_CORRUPT || strncmp(task->message, "lsh table ", 10) == 0) return;
   Task cause = *task;
   const char *name = table->definition.name;
   task->code = 0;
@@ -105,11 +105,12 @@ int table_leave(Task *task, Table *table, sqlite3_vtab *vtab) {
     if (table->reentered) content_close(&table->store.content);
     table->reentered = false;
   }
+  if (task->code) keymap_explain(task, &table->store.content.keys);
   table_explain_damage(task, table);
   return task_to_vtab(task, vtab);
 }
 
 bool table_check(Task *task, Table *table, bool quick) {
-  return follow_finish(task, table) && table_flush(task, table) &&
-         store_check(task, table->poller.db, &table->definition, quick);
+  return follow_finish(task, &table->follower) && table_flush(task, table) &&
+         follow_check(task, &table->follower, quick);
 }

@@ -2,8 +2,8 @@
 #ifndef LSH_TABLE_TABLE_H
 #define LSH_TABLE_TABLE_H
 
+#include "follow/follower.h"
 #include "search/search.h"
-#include "store/store.h"
 
 typedef struct Table Table;
 
@@ -17,26 +17,13 @@ typedef struct Connection {
 
 void connection_release(void *connection);
 
-// What REPLACE, which fires no delete trigger, may have taken from the content in this transaction.
-typedef struct Replaced {
-  Rowids at_risk;
-  size_t checked_by_writes, checked_by_reads; // how many of those
-  bool unseen;                                // rows that no trigger could name may have gone
-  bool needs_sweep;                           // and have not been looked for since
-} Replaced;
-
-// Whether the content has a unique index that the triggers do not cover, as of one schema.
-typedef struct Blindness {
-  bool known, blind;
-  int schema_changes;
-} Blindness;
-
 struct Table {
   sqlite3_vtab base;
   Connection *connection;
   Table *next;
   Definition definition;
   Store store;
+  Follower follower;
   Poller poller;
   Search *spare_search;
   int64_t last_insert_rowid; // the host's, which writes to shadow tables would overwrite
@@ -45,11 +32,10 @@ struct Table {
   bool searched;             // since the last write
   bool reentered;            // through its own content
   bool newly_created;        // in this transaction
-  Replaced replaced;
-  Blindness blindness;
 };
 
-// Every method that touches the store lies between these two. Entering makes the index current.
+// Every method that touches the store lies between these two. Entering makes the index current,
+// and fails if it is out of step with its content.
 bool table_enter(Task *task, Table *table);
 // The same, for methods that must work on a damaged table.
 bool table_enter_unread(Task *task, Table *table);

@@ -2,10 +2,9 @@
 // that can fail first, then writes the content in one statement, then changes the index in memory.
 #include "table/write.h"
 
+#include "follow/lifecycle.h"
 #include "store/build.h"
-#include "store/hooks.h"
 #include "table/argument.h"
-#include "table/follow.h"
 
 // xUpdate's arguments.
 typedef struct Write {
@@ -58,10 +57,9 @@ static bool has_left_content(Task *task, Store *store, const Write *write, bool 
   const Definition *definition = store->content.definition;
   for (size_t i = 0; i < definition->columns.count; i++)
     if (definition->columns.at[i].indexed && !is_null(write->columns[i])) return true;
-  Source source = content_source(&store->content);
   const Cell *cells;
-  bool ok = source.fetch(task, source.host, sqlite3_value_int64(write->old_rowid), &cells);
-  source.release(source.host);
+  bool ok = content_fetch(task, &store->content, sqlite3_value_int64(write->old_rowid), &cells);
+  content_release(&store->content);
   *left = !cells;
   return ok;
 }
@@ -92,6 +90,42 @@ static bool sign_written_row(Task *task, Table *table, const Write *write, const
   return store_sign(task, store, change->rowid, cells, &change->signature);
 }
 
+// What identifies the row that is written: its key or its rowid.
+static sqlite3_value *written_key(const Definition *definition, const Write *write) {
+  return definition->keyed ? write->columns[definition->key_column] : write->new_rowid;
+}
+
+static bool find_written_rowid(Task *task, Table *table, const Write *write, int64_t *rowid) {
+  const Definition *definition = &table->definition;
+  Content *content = &table->store.content;
+  sqlite3_value *key = written_key(definition, write);
+  bool found, is_new = is_null(write->old_rowid);
+  if (is_new && is_null(key) && definition->keeper != KEPT_BY_CONTENT)
+    return choose_rowid(task, &table->store, rowid);
+  if (is_new && is_null(key))
+    return task_refuse(
+        task, "a row needs the %.60s that it has in %.60s: give that, or insert into %.60s itself",
+        definition->keyed ? definition->content_key : "rowid", definition->content,
+        definition->content);
+  if (definition->keyed)
+    return content_rowid_of(task, content, key, true, rowid, &found) &&
+           (found || content_refuse_key(task, content));
+  if (argument_integer(task, key, "rowid", INT64_MIN, INT64_MAX, rowid)) return true;
+  if (task->code == FAULT_INPUT) task->code = SQLITE_MISMATCH;
+  return false;
+}
+
+static bool refuse_taken_row(Task *task, const Definition *definition, int64_t rowid) {
+  if (definition->keyed)
+    return task_fail(task, SQLITE_CONSTRAINT_UNIQUE,
+                     "UNIQUE constraint failed: %.60s.%.60s; use another key, or OR REPLACE",
+                     definition->name, definition->columns.at[definition->key_column].name);
+  return task_fail(
+      task, SQLITE_CONSTRAINT_ROWID,
+      "UNIQUE constraint failed: %.60s.rowid %lld is taken; use another, or OR REPLACE",
+      definition->name, (long long)rowid);
+}
+
 static bool write_row(Task *task, Table *table, const Write *write, sqlite3_int64 *new_rowid) {
   Store *store = &table->store;
   int64_t old = sqlite3_value_int64(write->old_rowid);
@@ -103,53 +137,59 @@ static bool write_row(Task *task, Table *table, const Write *write, sqlite3_int6
                          "%s is a search column and cannot be written: insert the value, or its "
                          "MinHash signature, into an indexed column",
                          hidden_name(&table->definition, hidden));
-  if (!old_rowid && is_null(write->new_rowid)) {
-    if (table->definition.keeper == KEPT_BY_CONTENT)
-      return task_refuse(
-          task,
-          "a row needs the rowid that it has in %.60s: give that, or insert into %.60s itself",
-          table->definition.content, table->definition.content);
-    if (!choose_rowid(task, store, &change.rowid)) return false;
-  } else if (!argument_integer(task, write->new_rowid, "rowid", INT64_MIN, INT64_MAX,
-                               &change.rowid)) {
-    if (task->code == FAULT_INPUT) task->code = SQLITE_MISMATCH;
-    return false;
-  }
-  if (!sign_written_row(task, table, write, old_rowid, &change) ||
+  if (!find_written_rowid(task, table, write, &change.rowid) ||
+      !sign_written_row(task, table, write, old_rowid, &change) ||
       !store_plan(task, store, old_rowid, &change))
     return false;
   if (change.replaced.found && sqlite3_vtab_on_conflict(table->poller.db) != SQLITE_REPLACE)
-    return task_fail(
-        task, SQLITE_CONSTRAINT_ROWID,
-        "UNIQUE constraint failed: %.60s.rowid %lld is taken; use another, or OR REPLACE",
-        table->definition.name, (long long)change.rowid);
+    return refuse_taken_row(task, &table->definition, change.rowid);
   if (!content_write(task, &store->content, old_rowid, change.rowid, write->columns)) return false;
   store_apply(store, &change);
   *new_rowid = change.rowid;
   return true;
 }
 
+// As FTS5's triggers write it. The old values are not needed.
+static bool delete_named_row(Task *task, Table *table, const Write *write) {
+  sqlite3_value *key = written_key(&table->definition, write);
+  int64_t rowid = 0;
+  bool found = true;
+  if (!table_prepare_to_write(task, table)) return false;
+  bool ok = table->definition.keyed && !is_null(key)
+                ? content_rowid_of(task, &table->store.content, key, false, &rowid, &found)
+                : argument_integer(task, write->new_rowid, "the rowid to delete", INT64_MIN,
+                                   INT64_MAX, &rowid);
+  return ok && (!found || delete_row(task, &table->store, rowid));
+}
+
 static bool run_command(Task *task, Table *table, const Write *write) {
   Store *store = &table->store;
+  Follower *follower = &table->follower;
   Cell command;
-  int64_t rowid;
   if (!cell_from_value(task, write->hidden[HIDDEN_TABLE], &command)) return false;
-  if (span_is(command.data, "rebuild")) {
-    table->blindness.known = false;
-    return store_rebuild(task, store) && hooks_install(task, &store->shadow);
-  }
+  if (span_is(command.data, "rebuild")) return follow_rebuild(task, follower);
   if (span_is(command.data, "integrity-check")) return table_check(task, table, false);
+  if (span_is(command.data, "sync"))
+    return follow_sync(task, follower) && store_train_if_due(task, store);
   if (span_is(command.data, "optimize"))
-    return store_refresh(task, store) && store_optimize(task, store);
-  if (span_is(command.data, "train")) return store_refresh(task, store) && store_train(task, store);
-  if (span_is(command.data, "delete")) // as FTS5's triggers write it; the old values are not needed
-    return argument_integer(task, write->new_rowid, "the rowid to delete", INT64_MIN, INT64_MAX,
-                            &rowid) &&
-           table_prepare_to_write(task, table) && delete_row(task, store, rowid);
-  return task_refuse(
-      task,
-      "unknown command '%.*s': use 'rebuild', 'optimize', 'integrity-check', 'train' or 'delete'",
-      EXCERPT(command.data));
+    return follow_sync(task, follower) && store_optimize(task, store);
+  if (span_is(command.data, "train"))
+    return follow_sync(task, follower) && store_train(task, store);
+  if (span_is(command.data, "delete")) return delete_named_row(task, table, write);
+  return task_refuse(task,
+                     "unknown command '%.*s': use 'rebuild', 'optimize', 'sync', "
+                     "'integrity-check', 'train' or 'delete'",
+                     EXCERPT(command.data));
+}
+
+static bool take_report(Task *task, Table *table, const Write *write) {
+  Cell report;
+  bool has_work;
+  return cell_from_value(task, write->hidden[HIDDEN_VERIFY], &report) &&
+         follow_note_report(task, &table->follower, report.data, &has_work) &&
+         (!has_work || (table_prepare_to_write(task, table) &&
+                        follow_apply_report(task, &table->follower,
+                                            written_key(&table->definition, write), report.data)));
 }
 
 static bool dispatch_write(Task *task, Table *table, int argc, sqlite3_value **argv,
@@ -162,9 +202,7 @@ static bool dispatch_write(Task *task, Table *table, int argc, sqlite3_value **a
   if (inserting && !is_null(write.hidden[HIDDEN_TABLE])) return run_command(task, table, &write);
   if (!inserting || is_null(write.hidden[HIDDEN_VERIFY]))
     return table_prepare_to_write(task, table) && write_row(task, table, &write, rowid);
-  Cell report;
-  return cell_from_value(task, write.hidden[HIDDEN_VERIFY], &report) &&
-         follow_report(task, table, write.new_rowid, report.data);
+  return take_report(task, table, &write);
 }
 
 int table_update(sqlite3_vtab *vtab, int argc, sqlite3_value **argv, sqlite3_int64 *rowid) {

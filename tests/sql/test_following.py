@@ -288,7 +288,7 @@ def test_a_view_of_the_index_itself_is_refused(db):
     [
         ("(id, text)", "(1, 'a')", "", "needs every listed column"),
         ("(id, body)", "(1, 'a')", ", content_rowid=nothing", "content_rowid"),
-        ("(id PRIMARY KEY, body) WITHOUT ROWID", "(1, 'a')", "", "content_rowid"),
+        ("(id, body, PRIMARY KEY(id, body)) WITHOUT ROWID", "(1, 'a')", "", "key="),
         ("(id, body)", "('one', 'a')", ", content_rowid=id", "not an integer"),
         ("(id, body)", "(1, 'a'), (1, 'b')", ", content_rowid=id", "two rows"),
         ("(id, body)", "(1, 'a'), (2, x'00ff00')", "", "row 2"),

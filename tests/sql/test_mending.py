@@ -113,7 +113,6 @@ def test_drift_is_noticed_and_mended(db, drift, words):
         "DELETE FROM t WHERE rowid = 1",
         "CREATE TRIGGER theirs AFTER INSERT ON docs BEGIN SELECT RAISE(IGNORE); END;"
         "INSERT INTO docs VALUES (2, 'unseen', 'b')",
-        "REPLACE INTO docs VALUES (2, 'takes the default tag', NULL)",
     ],
 )
 def test_what_the_manual_warns_of_is_noticed_and_mended(db, mishap):
@@ -152,16 +151,6 @@ def test_a_content_table_that_was_made_anew_is_followed_after_a_rebuild(db, layo
     assert_noticed(db, "trigger on docs is missing")
     db.script(f"{REBUILD}; DELETE FROM docs WHERE id < 4; VACUUM")
     assert_in_step(db)
-
-
-@pytest.mark.parametrize("change", ["RENAME TO papers", "RENAME body TO text"])
-def test_renaming_the_content_stops_writes_until_the_index_is_dropped(db, change):
-    make_index(db)
-    db.run(f"ALTER TABLE docs {change}")
-    write = f"INSERT INTO {'papers' if 'papers' in change else 'docs'} VALUES (50, 'a new row')"
-    assert "content=docs" in str(refusal(db, write))
-    db.script(f"DROP TABLE t; {write}")
-    assert len(schema_names(db)) == 1
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,342 @@
+#include "follow/follower.h"
+
+#include "follow/sample.h"
+
+void follow_open(Follower *follower, Store *store, Definition *definition) {
+  follower->store = store;
+  watch_open(&follower->watch, store, definition);
+}
+
+void follow_close(Follower *follower) {
+  watch_close(&follower->watch);
+  array_free(&follower->replaced.at_risk);
+  array_free(&follower->progress.uncommitted);
+}
+
+static const Definition *followed(const Follower *follower) { return follower->watch.definition; }
+static sqlite3 *follower_db(const Follower *follower) { return follower->store->shadow.db; }
+
+static bool apply_change(Task *task, Store *store, Change *change) {
+  if (!store_plan(task, store, &change->rowid, change)) return false;
+  store_apply(store, change);
+  return true;
+}
+
+static bool row_exists(Task *task, Store *store, int64_t rowid, bool *exists) {
+  const Cell *cells;
+  bool ok = content_fetch(task, &store->content, rowid, &cells);
+  content_release(&store->content);
+  *exists = cells != NULL;
+  return ok;
+}
+
+static bool remove_if_gone(Task *task, Store *store, int64_t rowid, bool *gone) {
+  bool exists, ok = row_exists(task, store, rowid, &exists);
+  *gone = ok && !exists;
+  return ok && (exists || apply_change(task, store, &(Change){.rowid = rowid}));
+}
+
+// Looks up row after row, until the index is no larger than the content.
+static bool sweep(Task *task, Store *store, Rowids *removed) {
+  RowidScan scan = {0};
+  int64_t rows, rowid;
+  bool gone, more = true, ok = content_aggregate(task, &store->content, false, &rows);
+  while (ok && more && index_rows(&store->index) > (uint64_t)rows)
+    ok = rowid_scan_next(task, &store->index, &scan, &rowid, &more) &&
+         (!more || (remove_if_gone(task, store, rowid, &gone) &&
+                    (!gone || !removed || array_push(task, removed, rowid))));
+  rowid_scan_free(&scan);
+  return ok;
+}
+
+typedef struct LogReading {
+  Follower *follower;
+  int64_t done;        // the entries up to this id need not be applied
+  ChangeMark expected; // the last that was read before, until it is met again
+  Map seen;
+} LogReading;
+
+// Reads the row and not what the trigger saw, since later changes are there already.
+static bool apply_logged_key(Task *task, LogReading *reading, sqlite3_value *key) {
+  Store *store = reading->follower->store;
+  Change change = {0};
+  bool is_key, indexed, same;
+  if (!content_rowid_of(task, &store->content, key, true, &change.rowid, &is_key)) return false;
+  if (!is_key || map_get(&reading->seen, (uint64_t)change.rowid)) return task_work(task, 100);
+  if (!map_put(task, &reading->seen, (uint64_t)change.rowid, 1) ||
+      !store_make_way(task, store, false) || !store_read_row(task, store, &change) ||
+      !store_holds(task, store, &change, &indexed, &same))
+    return false;
+  store->index.version++; // the value may have changed, even if its signature has not
+  return (same && indexed) || apply_change(task, store, &change);
+}
+
+static bool apply_log_entry(Task *task, void *context, ChangeMark mark, sqlite3_value *key) {
+  LogReading *reading = context;
+  ChangeMark *expected = &reading->expected;
+  if (expected->id && mark.id >= expected->id) {
+    if (mark.id != expected->id || mark.stamp != expected->stamp) return false;
+    expected->id = 0;
+  }
+  if (mark.id > reading->done && !apply_logged_key(task, reading, key)) return false;
+  if (!expected->id) reading->follower->progress.read = mark;
+  return true;
+}
+
+// Sets `intact` unless entries that were read before have since been rolled back or synced. Those
+// read in the middle of a write are read again afterwards, when their rows have met their fate.
+static bool apply_log(Task *task, Follower *follower, bool *intact) {
+  Progress *progress = &follower->progress;
+  sqlite3 *db = follower_db(follower);
+  bool midway = follower->was_writing && sql_is_writing(db);
+  LogReading reading = {
+      follower, midway ? progress->read.id : progress->settled, progress->read, {0}};
+  bool ok = changelog_read(task, &follower->watch.log, reading.done, apply_log_entry, &reading);
+  map_free(&reading.seen);
+  *intact = reading.expected.id == 0;
+  if (*intact && !midway) progress->settled = progress->read.id;
+  return ok;
+}
+
+static void reset_progress(Follower *follower) {
+  array_free(&follower->progress.uncommitted);
+  follower->progress = (Progress){0};
+}
+
+static bool start_preview(Task *task, Follower *follower) {
+  Store *store = follower->store;
+  if (store->preview.active) return true;
+  int changes = sqlite3_changes(follower_db(follower));
+  if (!store_refresh(task, store) || !store_flush(task, store) ||
+      !shadow_restore_changes(task, &store->shadow, changes))
+    return false;
+  reset_progress(follower);
+  store_start_preview(store);
+  return true;
+}
+
+static bool restart_preview(Task *task, Follower *follower) {
+  store_end_preview(follower->store);
+  return start_preview(task, follower);
+}
+
+// Nothing tells us of a rollback in a transaction that has not written to the index.
+static bool undo_rolled_back_sweep(Task *task, Follower *follower) {
+  Rowids *uncommitted = &follower->progress.uncommitted;
+  bool is_back = false;
+  for (size_t i = 0; !is_back && i < uncommitted->count; i++)
+    if (!row_exists(task, follower->store, uncommitted->at[i], &is_back)) return false;
+  if (!follower->was_writing) uncommitted->count = 0;
+  return !is_back || restart_preview(task, follower);
+}
+
+static bool preview_log(Task *task, Follower *follower) {
+  bool intact;
+  return apply_log(task, follower, &intact) &&
+         (intact || (restart_preview(task, follower) && apply_log(task, follower, &intact))) &&
+         store_make_way(task, follower->store, true);
+}
+
+// Whether a REPLACE can delete rows without our hearing of it, so that only a count can tell.
+static bool must_count_rows(const Watch *watch) {
+  return !watch->names_victims && !watch->hears_replaces;
+}
+
+// A unique index may also have come and gone since the schema was last recorded. That is worth a
+// count where there is a sign of it, or where counting is quick.
+static bool may_have_lost_rows(const Follower *follower) {
+  const Watch *watch = &follower->watch;
+  return watch->doubt >= DOUBT_SAMPLE && !watch->hears_replaces &&
+         watch->standing == STANDING_FOLLOWING &&
+         (watch->may_have_missed || follower->progress.read.id ||
+          index_rows(&follower->store->index) <= SMALL_TABLE_ROWS);
+}
+
+static bool preview_sweep(Task *task, Follower *follower) {
+  Store *store = follower->store;
+  Progress *progress = &follower->progress;
+  if (progress->swept || !(must_count_rows(&follower->watch) || follower->has_leftovers ||
+                           may_have_lost_rows(follower)))
+    return true;
+  uint64_t rows = index_rows(&store->index);
+  progress->swept = sweep(task, store, follower->was_writing ? &progress->uncommitted : NULL);
+  follower->has_leftovers |= index_rows(&store->index) < rows;
+  return progress->swept;
+}
+
+static bool must_watch_data(const Watch *watch) {
+  return must_count_rows(watch) || watch->standing == STANDING_UNFOLLOWED ||
+         has_content_elsewhere(watch);
+}
+
+static bool preview_pending(Task *task, Follower *follower, bool at_rest) {
+  Watch *watch = &follower->watch;
+  Store *store = follower->store;
+  bool changed = false, logged = is_logged(followed(follower));
+  bool midway = watch->doubt && !at_rest && sql_is_writing(follower_db(follower));
+  if (watch->postponed && !midway) watch->standing = STANDING_FOLLOWING;
+  if (watch_allows_reading(watch) && must_watch_data(watch) && !watch_data(task, watch, &changed))
+    return false;
+  bool compares = watch->doubt && !(watch->postponed && midway);
+  bool lasts = logged || must_count_rows(watch) || follower->has_leftovers;
+  if (!watch_allows_reading(watch) || !(compares || lasts)) return true;
+  if (changed || compares) follower->progress.swept = false;
+  bool ok = start_preview(task, follower) && undo_rolled_back_sweep(task, follower) &&
+            (!logged || preview_log(task, follower)) && preview_sweep(task, follower) &&
+            (!compares || watch_compare(task, watch, midway));
+  if (!lasts && !store->preview.changed) store_end_preview(store);
+  return ok;
+}
+
+bool follow_refresh(Task *task, Follower *follower, bool at_rest) {
+  if (!store_refresh(task, follower->store)) return false;
+  if (!is_followed(followed(follower))) return true;
+  sqlite3 *db = follower_db(follower);
+  follower->was_writing = sqlite3_txn_state(db, NULL) == SQLITE_TXN_WRITE;
+  follower->total_changes = sqlite3_total_changes(db);
+  return watch_schema(task, &follower->watch) && follow_catch_up(task, follower) &&
+         preview_pending(task, follower, at_rest);
+}
+
+bool follow_require_step(Task *task, const Follower *follower) {
+  const Watch *watch = &follower->watch;
+  const char *name = watch->definition->name;
+  return watch_allows_reading(watch) ||
+         task_refuse(task,
+                     "lsh table %.60s is out of step with its content: %s; %s with INSERT INTO "
+                     "%.60s(%.60s) VALUES ('rebuild')",
+                     name, watch->cause,
+                     watch->standing == STANDING_ORPHANED
+                         ? "drop the index and create it anew, or bring that back and mend it"
+                         : "mend it",
+                     name, name);
+}
+
+bool follow_is_current(const Follower *follower) {
+  return !follower->store->preview.active ||
+         (!follower->was_writing &&
+          sqlite3_total_changes(follower_db(follower)) == follower->total_changes);
+}
+
+// Damage is no reason to fail here: it would keep 'rebuild' from running.
+bool follow_begin(Task *task, Follower *follower) {
+  Watch *watch = &follower->watch;
+  if (!is_followed(followed(follower)) || is_logged(followed(follower))) return true;
+  if (watch_schema(task, watch) && watch->doubt &&
+      (watch->standing == STANDING_FOLLOWING || watch->postponed))
+    follow_refresh(task, follower, true);
+  if (task->code == FAULT_CORRUPT || task_blames_input(task)) task->code = 0;
+  return !task->code;
+}
+
+static bool check_rows_at_risk(Task *task, Follower *follower, size_t *checked) {
+  const Rowids *at_risk = &follower->replaced.at_risk;
+  for (bool gone; *checked < at_risk->count; ++*checked)
+    if (!remove_if_gone(task, follower->store, at_risk->at[*checked], &gone)) return false;
+  return true;
+}
+
+bool follow_note_report(Task *task, Follower *follower, Span report, bool *has_work) {
+  Watch *watch = &follower->watch;
+  Replaced *replaced = &follower->replaced;
+  bool settled = span_is(report, REPORT_SETTLED), at_risk = span_is(report, REPORT_AT_RISK);
+  if (followed(follower)->keeper != KEPT_BY_CONTENT ||
+      !(settled || at_risk || span_is(report, REPORT_CHANGED)))
+    return task_refuse(task, "verify is a search column and cannot be written: leave it out");
+  *has_work = !settled || replaced->checked_by_writes < replaced->at_risk.count;
+  bool may_replace = watch->content.may_replace ||
+                     sqlite3_vtab_on_conflict(follower_db(follower)) == SQLITE_REPLACE;
+  if (at_risk || !may_replace || !is_followed(followed(follower))) return true;
+  if (!watch_schema(task, watch)) return false;
+  if (!watch->names_victims) replaced->unnamed = replaced->needs_sweep = true;
+  return true;
+}
+
+bool follow_apply_report(Task *task, Follower *follower, sqlite3_value *key, Span report) {
+  Store *store = follower->store;
+  Replaced *replaced = &follower->replaced;
+  Change change = {0};
+  bool found, changed = span_is(report, REPORT_CHANGED);
+  if (!content_rowid_of(task, &store->content, key, changed, &change.rowid, &found)) return false;
+  if (span_is(report, REPORT_AT_RISK))
+    return !found || array_push(task, &replaced->at_risk, change.rowid);
+  if (changed && !found) return content_refuse_key(task, &store->content);
+  return check_rows_at_risk(task, follower, &replaced->checked_by_writes) &&
+         (!changed || (store_read_row(task, store, &change) && apply_change(task, store, &change)));
+}
+
+// Rows that only a preview has swept out so far now go from the stored index too.
+bool follow_prepare_to_write(Task *task, Follower *follower) {
+  Store *store = follower->store;
+  store_end_preview(store);
+  if (!store_refresh(task, store)) return false;
+  if (is_logged(followed(follower))) return true;
+  if (follower->has_leftovers) follower->replaced.unnamed = follower->replaced.needs_sweep = true;
+  follower->swept_leftovers |= follower->has_leftovers;
+  follower->has_leftovers = false;
+  return watch_record(task, &follower->watch);
+}
+
+bool follow_store_pending(Task *task, Follower *follower) {
+  Store *store = follower->store;
+  Watch *watch = &follower->watch;
+  bool intact, logged = is_logged(followed(follower));
+  store_end_preview(store);
+  reset_progress(follower);
+  bool ok = store_refresh(task, store) && (!logged || apply_log(task, follower, &intact)) &&
+            (!(must_count_rows(watch) || follower->has_leftovers) || sweep(task, store, NULL)) &&
+            store_flush(task, store);
+  if (!ok) return false;
+  follower->swept_leftovers |= follower->has_leftovers;
+  follower->has_leftovers = false;
+  return !logged || changelog_clear(task, &watch->log);
+}
+
+bool follow_is_behind(const Follower *follower) {
+  const Replaced *replaced = &follower->replaced;
+  return replaced->needs_sweep || replaced->checked_by_reads < replaced->at_risk.count;
+}
+
+// A table or a content that is no longer there must not keep the transaction from committing.
+static bool give_up_after(Task *task, Follower *follower, int code) {
+  if (task->code != code) return false;
+  task->code = 0;
+  follow_forget(follower);
+  return true;
+}
+
+bool follow_catch_up(Task *task, Follower *follower) {
+  Store *store = follower->store;
+  Replaced *replaced = &follower->replaced;
+  if (!follow_is_behind(follower)) return true;
+  store_end_preview(store);
+  if (!store_refresh(task, store)) {
+    store_note_rollback(store); // it had nothing to write, and now must not train
+    return give_up_after(task, follower, FAULT_CORRUPT);
+  }
+  if ((is_followed(followed(follower)) && !watch_schema(task, &follower->watch)) ||
+      !check_rows_at_risk(task, follower, &replaced->checked_by_reads) ||
+      (replaced->needs_sweep && !sweep(task, store, NULL)))
+    return give_up_after(task, follower, FAULT_INPUT);
+  replaced->needs_sweep = false;
+  return true;
+}
+
+// A trigger or a cascade may have had a row checked just before REPLACE came to it.
+bool follow_finish(Task *task, Follower *follower) {
+  follower->replaced.checked_by_reads = 0;
+  return follow_catch_up(task, follower);
+}
+
+void follow_note_rollback(Follower *follower) {
+  follower->replaced.needs_sweep = follower->replaced.unnamed;
+  follower->has_leftovers |= follower->swept_leftovers;
+  follower->watch.unrecorded |= follower->watch.recorded;
+}
+
+void follow_forget(Follower *follower) {
+  Rowids *at_risk = &follower->replaced.at_risk;
+  follower->replaced = (Replaced){.at_risk = *at_risk};
+  at_risk->count = 0;
+  follower->watch.recorded = follower->swept_leftovers = false;
+}
