@@ -9,6 +9,7 @@
 #include <math.h>
 
 enum { ARG_TABLE, ARG_THRESHOLD, ARG_RECALL, ARG_LINKAGE, ARG_ID };
+enum { ARG_A = ARG_RECALL + 1, ARG_B };
 
 static bool read_join_request(Task *task, Table *table, const Inputs *inputs,
                               JoinRequest *request) {
@@ -29,33 +30,44 @@ static bool read_join_request(Task *task, Table *table, const Inputs *inputs,
              table->definition.name);
 }
 
+// Pairs are streamed, and kept in case a join asks for them again.
 typedef struct PairCursor {
-  Handle handle;
+  Handle handle; // open until the last pair has been found
   const Inputs *inputs;
+  Settings settings;
   Pairs pairs;
-  Pair pair;
   bool found;
+  Pair pair;
+  size_t place; // of `pair` in the stream, from 1
+  ARRAY(Pair) kept;
+  size_t most_kept;
+  KeyedList by_side[2]; // the rowid in `a` or `b`, and the place in `kept`
+  const KeyedList *listed;
+  size_t next_listed, end_listed;
 } PairCursor;
+
+// A stream that is read only once should stay small. One that outgrows this is run a second time.
+enum { PAIRS_KEPT_AT_FIRST = 1 << 18 };
+
+static void end_pair_stream(PairCursor *cursor) {
+  pairs_close(&cursor->pairs);
+  handle_close(&cursor->handle);
+}
 
 static void pair_cursor_close(void *state) {
   PairCursor *cursor = state;
-  pairs_close(&cursor->pairs);
-  handle_close(&cursor->handle);
+  end_pair_stream(cursor);
+  array_free(&cursor->kept);
+  array_free(&cursor->by_side[0]);
+  array_free(&cursor->by_side[1]);
 }
 
 static bool open_pairs(Task *task, Table *table, void *state) {
   PairCursor *cursor = state;
   JoinRequest request;
+  cursor->settings = table->definition.settings;
   return read_join_request(task, table, cursor->inputs, &request) &&
          pairs_open(task, &cursor->pairs, &request);
-}
-
-static bool pair_cursor_start(Task *task, const Inputs *inputs, void *state) {
-  PairCursor *cursor = state;
-  pair_cursor_close(cursor);
-  cursor->inputs = inputs;
-  return handle_open(task, inputs->db, inputs->values[ARG_TABLE], &cursor->handle) &&
-         handle_run(task, &cursor->handle, open_pairs, cursor);
 }
 
 static bool step_pairs(Task *task, Table *table, void *state) {
@@ -64,22 +76,89 @@ static bool step_pairs(Task *task, Table *table, void *state) {
   return pairs_next(task, &cursor->pairs, &cursor->pair, &cursor->found);
 }
 
+static bool stream_next_pair(Task *task, PairCursor *cursor) {
+  bool ok = handle_run(task, &cursor->handle, step_pairs, cursor);
+  cursor->found &= ok;
+  if (!cursor->found) end_pair_stream(cursor);
+  if (cursor->found && cursor->kept.count == cursor->most_kept) {
+    array_free(&cursor->kept);
+    cursor->most_kept = 0;
+  }
+  return ok &&
+         (!cursor->found || !cursor->most_kept || array_push(task, &cursor->kept, cursor->pair));
+}
+
+static bool index_pairs(Task *task, PairCursor *cursor, bool by_b) {
+  KeyedList *list = &cursor->by_side[by_b];
+  while (cursor->handle.table)
+    if (!stream_next_pair(task, cursor)) return false;
+  if (list->count == cursor->kept.count) return true;
+  if (!array_resize(task, list, cursor->kept.count)) return false;
+  for (size_t i = 0; i < list->count; i++)
+    list->at[i] = (Keyed){rowid_key(by_b ? cursor->kept.at[i].b : cursor->kept.at[i].a), i};
+  return sort_keyed(task, list->at, list->count);
+}
+
+static bool seek_pairs(Task *task, PairCursor *cursor, bool by_b, sqlite3_value *id) {
+  const KeyedList *list = cursor->listed = &cursor->by_side[by_b];
+  int64_t rowid;
+  bool whole;
+  if (!index_pairs(task, cursor, by_b) || !value_to_integer(task, id, &rowid, &whole)) return false;
+  size_t low = 0;
+  for (size_t high = list->count; low < high;) {
+    size_t middle = low + (high - low) / 2;
+    if (list->at[middle].key < rowid_key(rowid))
+      low = middle + 1;
+    else
+      high = middle;
+  }
+  bool is_there = whole && low < list->count && list->at[low].key == rowid_key(rowid);
+  cursor->next_listed = low;
+  cursor->end_listed = is_there ? same_key_end(list->at, low, list->count) : low;
+  return true;
+}
+
+static bool pair_cursor_start(Task *task, const Inputs *inputs, void *state) {
+  PairCursor *cursor = state;
+  cursor->inputs = inputs;
+  cursor->place = 0;
+  cursor->listed = NULL;
+  if (!inputs->repeated || !cursor->most_kept) {
+    pair_cursor_close(cursor);
+    cursor->most_kept = inputs->repeated ? SIZE_MAX : PAIRS_KEPT_AT_FIRST;
+    if (!handle_open(task, inputs->db, inputs->values[ARG_TABLE], &cursor->handle) ||
+        !handle_run(task, &cursor->handle, open_pairs, cursor))
+      return false;
+  }
+  bool by_b = !inputs->values[ARG_A];
+  sqlite3_value *id = inputs->values[by_b ? ARG_B : ARG_A];
+  if (inputs->repeated) cursor->most_kept = SIZE_MAX;
+  return !inputs->repeated || !id || seek_pairs(task, cursor, by_b, id);
+}
+
 static bool pair_cursor_next(Task *task, void *state, bool *found) {
   PairCursor *cursor = state;
-  bool ok = handle_run(task, &cursor->handle, step_pairs, cursor);
-  *found = ok && cursor->found;
-  if (!*found) pair_cursor_close(cursor);
+  *found = !cursor->listed || cursor->next_listed < cursor->end_listed;
+  if (!*found) return true;
+  if (cursor->listed) cursor->place = (size_t)cursor->listed->at[cursor->next_listed++].payload;
+  if (cursor->place++ < cursor->kept.count) {
+    cursor->pair = cursor->kept.at[cursor->place - 1];
+    return true;
+  }
+  bool ok = !cursor->handle.table || stream_next_pair(task, cursor);
+  *found = cursor->handle.table != NULL;
   return ok;
 }
 
 static void pair_cursor_column(const void *state, sqlite3_context *context, int column) {
   const PairCursor *cursor = state;
-  if (!cursor->handle.table) return;
   if (column < 2) sqlite3_result_int64(context, column ? cursor->pair.b : cursor->pair.a);
   if (column == 2) sqlite3_result_double(context, cursor->pair.score.similarity);
-  if (column == 3)
-    result_distance(context, &cursor->handle.table->definition.settings,
-                    cursor->pair.score.distance);
+  if (column == 3) result_distance(context, &cursor->settings, cursor->pair.score.distance);
+}
+
+static int64_t pair_cursor_place(const void *state) {
+  return (int64_t)((const PairCursor *)state)->place;
 }
 
 // In the inner loop of a join the function starts again for every outer row. So the members are
@@ -181,14 +260,17 @@ int register_duplicates(sqlite3 *db) {
                                 "'table' [, threshold]",
                                 "a INTEGER, b INTEGER, similarity REAL, distance NUMERIC, "
                                 "lsh_table HIDDEN, threshold HIDDEN, recall HIDDEN",
-                                "..sd012",
+                                "34sd012",
                                 .required = 1,
+                                .lookup = ARG_A,
+                                .streams = true,
                                 .innocuous = true,
                                 .state_size = sizeof(PairCursor),
                                 .start = pair_cursor_start,
                                 .next = pair_cursor_next,
                                 .column = pair_cursor_column,
-                                .close = pair_cursor_close};
+                                .close = pair_cursor_close,
+                                .place = pair_cursor_place};
   static const Tabular clusters = {"lsh_clusters",
                                    "'table' [, threshold [, linkage]]",
                                    "id INTEGER, cluster INTEGER, size INTEGER, lsh_table HIDDEN, "

@@ -70,7 +70,7 @@ static int function_plan(sqlite3_vtab *vtab, sqlite3_index_info *info) {
   const Tabular *function = table->function;
   char plan[2 * 16 + 1] = "";
   unsigned given = 0, withheld = 0, compared = 0, required = (1u << function->required) - 1,
-           lookup = function->lookup ? 1u << function->lookup : 0;
+           lookup = function->lookup ? ~0u << function->lookup : 0;
   size_t taken = 0;
   bool lacks_bound = false;
   for (int i = 0; i < info->nConstraint && 2 * taken + 1 < sizeof plan; i++) {
@@ -93,7 +93,8 @@ static int function_plan(sqlite3_vtab *vtab, sqlite3_index_info *info) {
   if (withheld & ~given & ~lookup) return SQLITE_CONSTRAINT;
   if (compared & ~given && !(required & ~given)) return refuse_comparison(table, compared & ~given);
   // Dear enough to be run once, in the outer loop, wherever SQLite has the choice.
-  info->estimatedCost = given & lookup ? 1e3 : lacks_bound ? 1e12 : 1e7;
+  info->estimatedCost = !(given & lookup) ? 1e7 : function->streams ? 6e6 : 1e3;
+  if (lacks_bound) info->estimatedCost = 1e12;
   // Older hosts leave out the arguments when they plan one side of an OR.
   if (required & ~given) info->estimatedCost = 1e50;
   info->estimatedRows = given & lookup ? 1 : 100;
@@ -176,22 +177,10 @@ static bool read_inputs(Task *task, const Tabular *function, const char *plan, s
   return true;
 }
 
-static bool same_value(Task *task, sqlite3_value *a, sqlite3_value *b) {
-  if (!a || !b) return a == b;
-  int type = sqlite3_value_type(a);
-  if (type != sqlite3_value_type(b)) return false;
-  if (type == SQLITE_FLOAT) return sqlite3_value_double(a) == sqlite3_value_double(b);
-  if (type == SQLITE_INTEGER) return sqlite3_value_int64(a) == sqlite3_value_int64(b);
-  Cell first, second;
-  return cell_from_value(task, a, &first) && cell_from_value(task, b, &second) &&
-         first.data.size == second.data.size &&
-         memcmp(first.data.bytes, second.data.bytes, first.data.size) == 0;
-}
-
 static bool same_interval(Interval a, Interval b) { return a.least == b.least && a.most == b.most; }
 
 static sqlite3_value *argument_at(const Tabular *function, const Inputs *inputs, int input) {
-  return input && input == function->lookup ? NULL : inputs->values[input];
+  return function->lookup && input >= function->lookup ? NULL : inputs->values[input];
 }
 
 static bool start_scan(Task *task, const Tabular *function, Inputs *inputs, Kept *kept) {
@@ -199,7 +188,7 @@ static bool start_scan(Task *task, const Tabular *function, Inputs *inputs, Kept
                      same_interval(kept->bounds.distance, inputs->bounds.distance) &&
                      same_interval(kept->bounds.similarity, inputs->bounds.similarity);
   for (int i = 0; inputs->repeated && i < MOST_INPUTS; i++)
-    inputs->repeated = same_value(task, kept->arguments[i], argument_at(function, inputs, i));
+    inputs->repeated = values_identical(task, kept->arguments[i], argument_at(function, inputs, i));
   if (!inputs->repeated) forget_arguments(kept);
   if (task->code || !function->start(task, inputs, kept->state)) return false;
   for (int i = 0; !inputs->repeated && i < MOST_INPUTS; i++) {

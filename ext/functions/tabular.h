@@ -21,7 +21,8 @@ typedef struct Tabular {
   // on similarity and distance, and '.' takes nothing.
   const char *roles;
   int required; // the first so many inputs
-  int lookup;   // an input that names the one row wanted, as a hint; or 0
+  int lookup;   // the first of the inputs that name the rows wanted, as a hint; or 0
+  bool streams; // its first rows come long before its last, so it belongs in the outer loop
   bool innocuous;
   size_t state_size; // zeroed at first, and kept from one `start` to the next
   bool (*start)(Task *task, const Inputs *inputs, void *state);

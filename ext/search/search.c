@@ -54,10 +54,10 @@ static bool verify_row(Task *task, Search *search, Hit hit) {
     hit.score = family_score_at(search->index->family, hit.score.distance);
   else if (!score_exactly(task, search, reach, &hit))
     return false;
-  // A row nearer than one already returned was missed by an earlier stage. The order comes first.
-  if (!bounds_admit(&request->bounds, hit.score) || hit.score.distance < search->last_distance ||
-      (single_stage && hit_before(&limit, &hit)))
+  if (!bounds_admit(&request->bounds, hit.score) || (single_stage && hit_before(&limit, &hit)))
     return true;
+  if (hit.score.distance < search->last_distance)
+    return !request->returns_missed_rows || hits_push(task, &search->missed, hit);
   return hits_push(task, &search->held, hit) && note_nearness(task, search, hit) &&
          task_work(task, 100);
 }
@@ -226,7 +226,7 @@ bool search_start(Task *task, Search *search, Index *index, const Source *source
   search->last_distance = 0;
   search->start_version = index->version;
   search->by_signature = signature != NULL;
-  search->held.count = search->signature.count = search->ready = 0;
+  search->held.count = search->missed.count = search->signature.count = search->ready = 0;
   map_clear(&search->settled);
   search->wanted = isinf(search->reach) ? FIRST_NEAREST : FIRST_BOUNDED;
   // A small k on a table with no bound takes the same first stage as LIMIT, and so the same rows.
@@ -250,8 +250,21 @@ bool search_start_at_row(Task *task, Search *search, Index *index, const Source 
          search_start(task, search, index, source, request, signature);
 }
 
+bool search_skip(Task *task, Search *search, const Hits *returned) {
+  for (size_t i = 0; i < returned->count; i++) {
+    if (!map_put(task, &search->settled, (uint64_t)returned->at[i].rowid, 1) ||
+        !task_work(task, 30))
+      return false;
+    search->last_distance = fmax(search->last_distance, returned->at[i].score.distance);
+  }
+  if (search->request.k != NO_K) search->request.k -= returned->count;
+  return true;
+}
+
 bool search_will_read(const Search *search) {
-  return search->ready ? search->start_version != search->index->version : !search->finished;
+  return search->ready || (search->finished && search->missed.count)
+             ? search->start_version != search->index->version
+             : !search->finished;
 }
 
 // After a write under an open cursor: is the row still there, and still as near?
@@ -272,14 +285,15 @@ static bool still_holds(Task *task, Search *search, const Hit *hit, bool *holds)
 bool search_next(Task *task, Search *search, Hit *hit, bool *found) {
   const Index *index = search->index;
   for (*found = false; !*found;) {
-    if (search->family_version != index->family_version && (search->ready || !search->finished) &&
+    if (search->family_version != index->family_version &&
+        (search->ready || !search->finished || search->missed.count) &&
         (search->by_signature || (index->family->metric->has_length &&
                                   search->value.length != index->family->model.length)))
       return task_fail(task, FAULT_ABORT, "the table was rebuilt during the search: run it again");
     if (!search->ready && !search->finished && !run_stage(task, search)) return false;
-    if (!search->ready) return true;
-    search->ready--;
-    *hit = hits_pop(&search->held);
+    if (!search->ready && !search->missed.count) return true;
+    *hit = hits_pop(search->ready ? &search->held : &search->missed);
+    search->ready -= search->ready > 0;
     search->last_distance = hit->score.distance;
     *found = true;
     if (search->start_version != index->version && !still_holds(task, search, hit, found))
@@ -309,4 +323,5 @@ void search_free(Search *search) {
   map_free(&search->settled);
   array_free(&search->held);
   array_free(&search->farthest);
+  array_free(&search->missed);
 }

@@ -23,6 +23,8 @@ typedef struct Request {
   const Rowids *only; // if set, the only rows that `admit` can pass
   bool (*admit)(Task *task, void *filter, int64_t rowid, bool *passes); // may be NULL
   void *filter;
+  // A row that an early stage missed comes last. Otherwise it is left out, to keep the order.
+  bool returns_missed_rows;
 } Request;
 
 // A zeroed Search is ready to start, and keeps its memory from one search to the next.
@@ -41,6 +43,7 @@ typedef struct Search {
   Map settled;   // rows that were verified or turned away
   Hits held;     // verified, not yet returned
   Hits farthest; // the `wanted` nearest of those, mirrored
+  Hits missed;   // nearer than a row that had been returned when they were found
   size_t wanted, ready;
   double reach, allowed_loss, last_distance;
   uint64_t start_version, family_version;
@@ -52,6 +55,8 @@ bool search_start(Task *task, Search *search, Index *index, const Source *source
 // Starts from a stored row: from its value or, where none is kept, its signature.
 bool search_start_at_row(Task *task, Search *search, Index *index, const Source *source,
                          const Request *request, int64_t rowid);
+// Right after the start: goes on from these rows, which an earlier search returned.
+bool search_skip(Task *task, Search *search, const Hits *returned);
 // Whether the next call to `search_next` reads the index or the source.
 bool search_will_read(const Search *search);
 bool search_next(Task *task, Search *search, Hit *hit, bool *found);

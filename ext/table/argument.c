@@ -12,16 +12,33 @@ bool value_to_number(Task *task, sqlite3_value *value, double *number) {
   return true;
 }
 
+static bool is_whole(double real) { return real == floor(real) && fabs(real) < 0x1p63; }
+
 bool value_to_integer(Task *task, sqlite3_value *value, int64_t *integer, bool *whole) {
   int type = sqlite3_value_type(value);
   Cell cell;
   double real = type == SQLITE_FLOAT ? sqlite3_value_double(value) : NAN;
-  *whole = type == SQLITE_INTEGER || (real == floor(real) && fabs(real) < 0x1p63);
+  *whole = type == SQLITE_INTEGER || is_whole(real);
   *integer = *whole ? sqlite3_value_int64(value) : 0;
   if (type != SQLITE_TEXT) return true;
   if (!cell_from_value(task, value, &cell)) return false;
   *whole = span_to_integer(span_trim(cell.data), integer);
+  if (*whole || !span_to_double(span_trim(cell.data), &real) || !is_whole(real)) return true;
+  *whole = true;
+  *integer = (int64_t)real;
   return true;
+}
+
+bool values_identical(Task *task, sqlite3_value *a, sqlite3_value *b) {
+  if (!a || !b) return a == b;
+  int type = sqlite3_value_type(a);
+  if (type != sqlite3_value_type(b)) return false;
+  if (type == SQLITE_FLOAT) return sqlite3_value_double(a) == sqlite3_value_double(b);
+  if (type == SQLITE_INTEGER) return sqlite3_value_int64(a) == sqlite3_value_int64(b);
+  Cell first, second;
+  return cell_from_value(task, a, &first) && cell_from_value(task, b, &second) &&
+         first.data.size == second.data.size &&
+         memcmp(first.data.bytes, second.data.bytes, first.data.size) == 0;
 }
 
 static bool refuse_argument(Task *task, sqlite3_value *value, const char *name, const char *valid) {

@@ -9,6 +9,8 @@
 bool value_to_number(Task *task, sqlite3_value *value, double *number);
 // Sets `whole` if the value is exactly an integer.
 bool value_to_integer(Task *task, sqlite3_value *value, int64_t *integer, bool *whole);
+// Of one type, and with the same bytes. Either may be NULL. Also false on failure.
+bool values_identical(Task *task, sqlite3_value *a, sqlite3_value *b);
 
 // These refuse anything else, by `name`.
 bool argument_integer(Task *task, sqlite3_value *value, const char *name, int64_t least,

@@ -1,244 +1,117 @@
 #include "table/cursor.h"
 
 #include "table/argument.h"
-#include "table/filter.h"
+#include "table/matches.h"
+#include "table/scan.h"
 
-enum { FIRST_SCAN_BATCH = 128, LARGEST_SCAN_BATCH = 32768 };
-
-typedef struct Cursor {
+struct Cursor {
   sqlite3_vtab_cursor base;
   Table *table;
-  Filter filter;
+  Question question;
   bool at_end, searching;
-  Hit hit;
-  Request request;
-  Search *search;
-  Rowids batch; // the scan's next rowids, as of `batch_version`
-  size_t next_in_batch, batch_size;
-  uint64_t batch_version;
-  bool last_batch;
-} Cursor;
+  Scan scan;
+  Matches matches;
+  sqlite3_value *verify; // as it was given, where SQLite compares the column with that
+};
 
 int cursor_open(sqlite3_vtab *vtab, sqlite3_vtab_cursor **cursor) {
   Task task;
   task_start(&task, NULL, NULL);
   Cursor *opened = memory_zeroed(&task, 1, sizeof *opened);
   if (!opened) return task.code;
-  opened->table = (Table *)vtab;
+  opened->table = opened->matches.table = (Table *)vtab;
+  opened->matches.question = &opened->question;
+  opened->table->queries.just_opened = opened;
   *cursor = &opened->base;
   return SQLITE_OK;
 }
 
+// For each run of a correlated subquery, most hosts open a new cursor and then close the old one.
+// The new one inherits the answers.
 int cursor_close(sqlite3_vtab_cursor *base) {
-  Cursor *cursor = (Cursor *)base;
-  if (cursor->search && !cursor->table->spare_search) {
-    search_trim(cursor->search);
-    cursor->table->spare_search = cursor->search;
-  } else if (cursor->search) {
-    search_free(cursor->search);
-    memory_free(cursor->search);
-  }
-  filter_free(&cursor->filter);
-  array_free(&cursor->batch);
+  Cursor *cursor = (Cursor *)base, *heir = cursor->table->queries.just_opened;
+  if (heir && heir != cursor) matches_inherit(&heir->matches, &cursor->matches);
+  cursor->table->queries.just_opened = cursor->table->queries.just_read = NULL;
+  matches_close(&cursor->matches);
+  question_free(&cursor->question);
+  array_free(&cursor->scan.batch);
+  sqlite3_value_free(cursor->verify);
   memory_free(cursor);
   return SQLITE_OK;
 }
 
-static bool load_batch(Task *task, Cursor *cursor, int64_t first) {
-  Index *index = &cursor->table->store.index;
-  Rowids *batch = &cursor->batch;
-  if (!index_rowids(task, index, first, cursor->filter.last, cursor->batch_size, batch))
-    return false;
-  cursor->last_batch =
-      batch->count < cursor->batch_size || batch->at[batch->count - 1] == cursor->filter.last;
-  cursor->next_in_batch = 0;
-  cursor->batch_version = index->version;
-  cursor->batch_size = min_size(2 * cursor->batch_size, LARGEST_SCAN_BATCH);
-  return true;
-}
-
-static bool scan_is_ready(const Cursor *cursor) {
-  return cursor->next_in_batch < cursor->batch.count && !cursor->filter.excluded.count &&
-         cursor->batch_version == cursor->table->store.index.version;
-}
-
-static bool advance_scan(Task *task, Cursor *cursor) {
-  Index *index = &cursor->table->store.index;
-  for (bool passes = false; !passes;) {
-    if (cursor->next_in_batch == cursor->batch.count && !cursor->last_batch &&
-        !load_batch(task, cursor, cursor->hit.rowid + 1))
-      return false;
-    cursor->at_end = cursor->next_in_batch == cursor->batch.count;
-    if (cursor->at_end) break;
-    cursor->hit.rowid = cursor->batch.at[cursor->next_in_batch++];
-    Place place = {.found = true};
-    if ((cursor->batch_version != index->version &&
-         !index_find(task, index, cursor->hit.rowid, &place)) ||
-        (place.found && !filter_admit(task, &cursor->filter, cursor->hit.rowid, &passes)))
-      return false;
-  }
-  return true;
-}
-
-static bool advance_search(Task *task, Cursor *cursor) {
-  bool found = false, ok = search_next(task, cursor->search, &cursor->hit, &found);
+static bool advance(Task *task, Cursor *cursor) {
+  bool found = false, ok = cursor->searching ? matches_next(task, &cursor->matches, &found)
+                                             : scan_next(task, &cursor->scan, &found);
   cursor->at_end = !found;
-  cursor->table->connection->last_search = cursor->search->stats;
   return ok;
 }
 
-static bool start_scan(Task *task, Cursor *cursor) {
-  cursor->batch_size = FIRST_SCAN_BATCH;
-  return cursor->filter.first > cursor->filter.last ||
-         (load_batch(task, cursor, cursor->filter.first) && advance_scan(task, cursor));
+static bool keep_verify(Task *task, Cursor *cursor, sqlite3_value **argv) {
+  const Terms *terms = &cursor->question.terms;
+  const Term *term = terms_find(terms, ROLE_VERIFY);
+  sqlite3_value_free(cursor->verify);
+  cursor->verify = term && term->rechecked ? sqlite3_value_dup(argv[term - terms->at]) : NULL;
+  return !term || !term->rechecked || cursor->verify || task_out_of_memory(task);
 }
 
-static bool read_parameter(Task *task, Request *request, Term term, sqlite3_value *value) {
-  int64_t number;
-  switch (term.role) {
-  case ROLE_K:
-    if (!argument_integer(task, value, "k", 0, INT64_MAX, &number)) return false;
-    if ((uint64_t)number < request->k) request->k = (uint64_t)number;
-    return true;
-  case ROLE_VERIFY:
-    if (!argument_integer(task, value, "verify", 0, 1, &number)) return false;
-    request->raw = !number;
-    return true;
-  case ROLE_RECALL:
-    return argument_share(task, value, "recall", false, &request->recall);
-  case ROLE_SIMILARITY:
-    return argument_narrow(task, value, "similarity", term.op, &request->bounds.similarity);
-  case ROLE_DISTANCE:
-    return argument_narrow(task, value, "distance", term.op, &request->bounds.distance);
-  default:
-    return true;
-  }
-}
-
-// Bits that a row of a vector table shows as its signature stand for that row's whole signature.
-static bool read_query(Task *task, Cursor *cursor, const Cell *query, Bytes *signature) {
-  Index *index = &cursor->table->store.index;
-  const Family *family = index->family;
-  Span data = query->data;
-  if (family->kind->learns && query->type == CELL_BLOB && data.size &&
-      data.size == family->exported_size) {
-    // No real vector has the bytes of a stored signature, unless they are all zero.
-    bool fits_vector = data.size == (size_t)4 * family->model.length;
-    bool is_zero = !data.bytes[0] && !memcmp(data.bytes, data.bytes + 1, data.size - 1);
-    if (!(fits_vector && is_zero) && !search_find_exported(task, index, data, signature))
-      return false;
-    if (!signature->count && !fits_vector)
-      return task_refuse(task,
-                         "the BLOB has the length of a signature, but no row has it: search with "
-                         "a vector of %u float32 dimensions, or with a row's signature column",
-                         family->model.length);
-  }
-  return signature->count ||
-         family->metric->read(task, &family->settings, query, 1, &cursor->search->value);
-}
-
-static bool start_search(Task *task, Cursor *cursor, const Cell *query) {
+static bool start_cursor(Task *task, Cursor *cursor, sqlite3_value **argv) {
   Table *table = cursor->table;
-  if (!cursor->search) {
-    cursor->search =
-        table->spare_search ? table->spare_search : memory_zeroed(task, 1, sizeof(Search));
-    table->spare_search = NULL;
-    if (!cursor->search) return false;
-  }
-  Request *request = &cursor->request;
-  if (request->k == NO_K && !request->raw)
-    bounds_default_to_table(&request->bounds, &table->definition.settings);
-  request->only = cursor->filter.has_list ? &cursor->filter.list : NULL;
-  Source source = content_source(&table->store.content);
-  Bytes signature = {0};
-  bool ok = read_query(task, cursor, query, &signature) &&
-            search_start(task, cursor->search, &table->store.index, &source, request,
-                         signature.count ? signature.at : NULL);
-  array_free(&signature);
-  return ok && advance_search(task, cursor);
-}
-
-static bool find_query(Task *task, Cursor *cursor, const char *plan, int argc, sqlite3_value **argv,
-                       Cell *query) {
-  bool has_parameter = false;
-  for (int i = 0; i < argc; i++) {
-    Role role = plan_next_term(&plan).role;
-    has_parameter |= role_is_parameter(role);
-    if (role != ROLE_QUERY) continue;
-    if (cursor->searching)
-      return task_refuse(task, "a table takes one MATCH at a time: join it to itself for two");
-    cursor->searching = true;
-    if (!cell_from_value(task, argv[i], query)) return false;
-  }
-  return cursor->searching || !has_parameter ||
-         task_refuse(task, "k, recall and verify need a query: add %.60s MATCH <value>",
-                     cursor->table->definition.name);
-}
-
-static bool start_cursor(Task *task, Cursor *cursor, const char *plan, int argc,
-                         sqlite3_value **argv) {
-  Table *table = cursor->table;
-  const Content *content = &table->store.content;
-  Cell query = {0};
-  if (!find_query(task, cursor, plan, argc, argv, &query)) return false;
-  if (cursor->searching) {
-    table->searched = table->connection->has_searched = true;
-    table->connection->last_search = (SearchStats){0};
-    // A form that is still blank binds '' to every parameter, and deserves no error.
-    if (!query.data.size) return true;
-  }
-  cursor->request = (Request){bounds_none(), NO_K, table->definition.settings.recall,
-                              .admit = filter_admit, .filter = &cursor->filter};
-  filter_reset(&cursor->filter);
-  for (int i = 0; i < argc; i++) {
-    Term term = plan_next_term(&plan);
-    if (!(term.role == ROLE_ROWID || term.role == ROLE_COLUMN
-              ? filter_add(task, &cursor->filter, content, term, argv[i])
-              : read_parameter(task, &cursor->request, term, argv[i])))
-      return false;
-  }
-  return filter_finish(task, &cursor->filter, content, table->store.index.signed_rows) &&
-         (cursor->searching ? start_search(task, cursor, &query) : start_scan(task, cursor));
+  Question *question = &cursor->question;
+  cursor->searching = question->query != NULL;
+  if (!cursor->searching)
+    return scan_start(task, &cursor->scan, &table->store.index, &question->filter) &&
+           advance(task, cursor);
+  table->searched = table->connection->has_searched = true;
+  if (sqlite3_value_bytes(question->query))
+    return keep_verify(task, cursor, argv) && matches_start(task, &cursor->matches) &&
+           advance(task, cursor);
+  table->connection->last_search = (SearchStats){0};
+  return true;
 }
 
 int cursor_filter(sqlite3_vtab_cursor *base, int number, const char *plan, int argc,
                   sqlite3_value **argv) {
-  (void)number;
   Cursor *cursor = (Cursor *)base;
+  Table *table = cursor->table;
   Table **wanted = argc == 1 ? sqlite3_value_pointer(argv[0], TABLE_POINTER) : NULL;
+  table->queries.just_opened = table->queries.just_read = NULL;
   cursor->searching = false;
   cursor->at_end = !wanted;
   if (wanted) {
-    *wanted = cursor->table;
+    *wanted = table;
     return SQLITE_OK;
   }
   Task task;
-  if (table_enter(&task, cursor->table)) start_cursor(&task, cursor, plan, argc, argv);
-  return table_leave(&task, cursor->table, base->pVtab);
+  if (table_enter(&task, table) &&
+      question_read(&task, table, &cursor->question, number, plan, argv, (size_t)argc))
+    start_cursor(&task, cursor, argv);
+  return table_leave(&task, table, base->pVtab);
 }
 
 int cursor_next(sqlite3_vtab_cursor *base) {
   Cursor *cursor = (Cursor *)base;
+  cursor->table->queries.just_opened = cursor->table->queries.just_read = NULL;
   bool is_current = follow_is_current(&cursor->table->follower);
-  if (is_current && !cursor->searching && scan_is_ready(cursor)) {
-    cursor->hit.rowid = cursor->batch.at[cursor->next_in_batch++];
-    return SQLITE_OK;
-  }
+  if (is_current && !cursor->searching && scan_step_quickly(&cursor->scan)) return SQLITE_OK;
   Task task;
-  if (is_current && cursor->searching && !search_will_read(cursor->search)) {
+  if (is_current && cursor->searching && !matches_will_read(&cursor->matches)) {
     task_start(&task, NULL, NULL);
-    advance_search(&task, cursor);
+    advance(&task, cursor);
     return task_to_vtab(&task, base->pVtab);
   }
-  if (table_enter(&task, cursor->table))
-    (cursor->searching ? advance_search : advance_scan)(&task, cursor);
+  if (table_enter(&task, cursor->table)) advance(&task, cursor);
   return table_leave(&task, cursor->table, base->pVtab);
+}
+
+static int64_t current_rowid(const Cursor *cursor) {
+  return cursor->searching ? cursor->matches.hit.rowid : cursor->scan.rowid;
 }
 
 int cursor_eof(sqlite3_vtab_cursor *base) { return ((Cursor *)base)->at_end; }
 
 int cursor_rowid(sqlite3_vtab_cursor *base, sqlite3_int64 *rowid) {
-  *rowid = ((Cursor *)base)->hit.rowid;
+  *rowid = current_rowid((Cursor *)base);
   return SQLITE_OK;
 }
 
@@ -247,26 +120,33 @@ static void result_signature(Task *task, Cursor *cursor, sqlite3_context *contex
   const uint8_t *signature;
   Bytes exported = {0};
   if (follow_refresh(task, &cursor->table->follower, false) &&
-      index_signature(task, &store->index, cursor->hit.rowid, &signature) && signature &&
+      index_signature(task, &store->index, current_rowid(cursor), &signature) && signature &&
       family_export(task, store->index.family, signature, &exported))
     sqlite3_result_blob(context, exported.at, (int)exported.count, SQLITE_TRANSIENT);
   array_free(&exported);
 }
 
+// A term that SQLite tests again must find its own value in the column.
 static void result_search_column(const Cursor *cursor, sqlite3_context *context, int hidden) {
-  const Request *request = &cursor->request;
-  if (hidden == HIDDEN_SIMILARITY) sqlite3_result_double(context, cursor->hit.score.similarity);
+  const Question *question = &cursor->question;
+  const Score *score = &cursor->matches.hit.score;
+  if (hidden == HIDDEN_SIMILARITY) sqlite3_result_double(context, score->similarity);
   if (hidden == HIDDEN_DISTANCE)
-    result_distance(context, &cursor->table->definition.settings, cursor->hit.score.distance);
-  if (hidden == HIDDEN_K && request->k != NO_K) sqlite3_result_int64(context, (int64_t)request->k);
-  if (hidden == HIDDEN_RECALL) sqlite3_result_double(context, request->recall);
-  if (hidden == HIDDEN_VERIFY) sqlite3_result_int(context, !request->raw);
+    result_distance(context, &cursor->table->definition.settings, score->distance);
+  if (hidden == HIDDEN_K && question->request.k != NO_K)
+    sqlite3_result_int64(context, (int64_t)question->request.k);
+  if (hidden == HIDDEN_RECALL) sqlite3_result_double(context, question->recall);
+  if (hidden == HIDDEN_VERIFY) sqlite3_result_int(context, !question->request.raw);
+  if (hidden == HIDDEN_VERIFY && cursor->verify) sqlite3_result_value(context, cursor->verify);
+  if (hidden == HIDDEN_TABLE && terms_find(&question->terms, ROLE_QUERY)->rechecked)
+    sqlite3_result_value(context, cursor->matches.query);
 }
 
 int cursor_column(sqlite3_vtab_cursor *base, sqlite3_context *context, int column) {
   Cursor *cursor = (Cursor *)base;
   Table *table = cursor->table;
   int hidden = column - (int)table->definition.columns.count;
+  table->queries.just_read = cursor;
   // Giving nothing for a column that an UPDATE leaves alone lets xUpdate see that it does.
   if (hidden < 0 ? !column_is_kept(&table->definition, (size_t)column)
                  : sqlite3_vtab_nochange(context))
@@ -278,9 +158,34 @@ int cursor_column(sqlite3_vtab_cursor *base, sqlite3_context *context, int colum
   Task task;
   if (table_enter_unread(&task, table)) {
     if (hidden < 0)
-      content_result(&task, &table->store.content, cursor->hit.rowid, (size_t)column, context);
+      content_result(&task, &table->store.content, current_rowid(cursor), (size_t)column, context);
     else
       result_signature(&task, cursor, context);
   }
   return table_leave(&task, table, base->pVtab);
+}
+
+// SQLite calls MATCH as a function if the table has not taken it, or has taken it too late in a
+// long list of terms. It has just read the column, so the cursor is known.
+static void match_again(sqlite3_context *context, int argc, sqlite3_value **argv) {
+  (void)argc;
+  const Table *table = sqlite3_user_data(context);
+  const Cursor *cursor = table->queries.just_read;
+  Task task;
+  task_start(&task, NULL, NULL);
+  if (cursor && cursor->searching && values_identical(&task, cursor->matches.query, argv[0]))
+    sqlite3_result_int(context, 1);
+  else if (task.code == FAULT_MEMORY)
+    sqlite3_result_error_nomem(context);
+  else
+    sqlite3_result_error(context, STRAY_TERM, -1);
+}
+
+int cursor_find_function(sqlite3_vtab *vtab, int argc, const char *name,
+                         void (**function)(sqlite3_context *, int, sqlite3_value **),
+                         void **table) {
+  if (argc != 2 || sqlite3_stricmp(name, "match") != 0) return 0;
+  *function = match_again;
+  *table = vtab;
+  return 1;
 }

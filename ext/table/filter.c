@@ -6,18 +6,20 @@
 
 enum { FEW_OPERANDS = 16 };
 
-void filter_reset(Filter *filter) {
+void filter_reset(Filter *filter, Content *content) {
   for (size_t i = 0; i < filter->operands.count; i++) sqlite3_value_free(filter->operands.at[i]);
-  if (filter->conditions) sqlite3_free(sqlite3_str_finish(filter->conditions));
-  filter->conditions = NULL;
+  if (filter->counts) sqlite3_free(sqlite3_str_finish(filter->counts));
+  filter->counts = NULL;
+  filter->content = content;
   filter->first = INT64_MIN;
   filter->last = INT64_MAX;
-  filter->has_list = filter->tests_columns = filter->scanned = false;
-  filter->list.count = filter->excluded.count = filter->operands.count = 0;
+  filter->has_list = filter->scanned = false;
+  filter->list.count = filter->excluded.count = filter->operands.count = filter->tests.count = 0;
 }
 
 void filter_free(Filter *filter) {
-  filter_reset(filter);
+  filter_reset(filter, NULL);
+  array_free(&filter->tests);
   array_free(&filter->list);
   array_free(&filter->excluded);
   array_free(&filter->passing);
@@ -83,7 +85,7 @@ static bool compare_rowid(Task *task, Filter *filter, int op, sqlite3_value *val
   bool strict = op == SQLITE_INDEX_CONSTRAINT_LT || op == SQLITE_INDEX_CONSTRAINT_GT;
   if (!value_to_integer(task, value, &x, &whole) || !value_to_number(task, value, &real))
     return false;
-  if (op == SQLITE_INDEX_CONSTRAINT_NE || op == SQLITE_INDEX_CONSTRAINT_ISNOT) {
+  if (op_is_unequal(op)) {
     if (op == SQLITE_INDEX_CONSTRAINT_NE && sqlite3_value_type(value) == SQLITE_NULL)
       exclude_every_rowid(filter);
     return !whole || array_push(task, &filter->excluded, x);
@@ -97,6 +99,11 @@ static bool compare_rowid(Task *task, Filter *filter, int op, sqlite3_value *val
   return true;
 }
 
+bool filter_add_rowid(Task *task, Filter *filter, int op, sqlite3_value *value) {
+  return op == OP_IN_LIST ? restrict_to_list(task, filter, value)
+                          : compare_rowid(task, filter, op, value);
+}
+
 static bool add_operand(Task *task, void *context, sqlite3_value *value) {
   Filter *filter = context;
   if (!array_make_room(task, &filter->operands, 1)) return false;
@@ -106,95 +113,52 @@ static bool add_operand(Task *task, void *context, sqlite3_value *value) {
   return true;
 }
 
-static bool append_comparison(Task *task, Filter *filter, const Content *content, Term term) {
-  char *collation = sql_format(task, "%.*s", (int)term.collation.size, term.collation.bytes);
-  if (!collation) return false;
-  content_append_column(content, filter->conditions, term.column);
-  sqlite3_str_appendf(filter->conditions, " COLLATE \"%w\" %s", *collation ? collation : "BINARY",
-                      op_text(term.op));
-  sqlite3_free(collation);
-  return true;
-}
-
-static bool is_declared_numeric(const Column *column) {
-  static const char *const others[] = {"", "%CHAR%", "%CLOB%", "%TEXT%", "%BLOB%"};
-  for (size_t i = 0; i < COUNT_OF(others); i++)
-    if (sqlite3_strlike(others[i], column->type, 0) == 0) return false;
-  return true;
-}
-
-// SQLite reads a column's text as a number if our column or the other side is declared numeric.
-// It does not tell us about the other side, so both readings of `=` pass; it checks again.
-static bool compare_with_one(Task *task, Filter *filter, const Content *content, Term term,
-                             sqlite3_value *value) {
-  double number;
-  if (!add_operand(task, filter, value) || !value_to_number(task, value, &number)) return false;
-  bool equal = term.op == SQLITE_INDEX_CONSTRAINT_EQ || term.op == SQLITE_INDEX_CONSTRAINT_IS;
-  bool numeric = !isnan(number) && op_narrows(term.op) &&
-                 is_declared_numeric(&content->definition->columns.at[term.column]);
-  bool either = equal && !numeric && !isnan(number) && sqlite3_value_type(value) != SQLITE_TEXT;
-  int parameter = (int)filter->operands.count + 1;
-  if (either) {
-    sqlite3_str_appendf(filter->conditions, " ?%d OR ", parameter);
-    if (!append_comparison(task, filter, content, term)) return false;
-  }
-  sqlite3_str_appendf(filter->conditions, numeric || either ? " CAST(?%d AS NUMERIC)" : " ?%d",
-                      parameter);
-  return true;
-}
-
-static bool compare_with_list(Task *task, Filter *filter, const Content *content,
-                              sqlite3_value *list) {
+bool filter_take_operands(Task *task, Filter *filter, sqlite3_value *value,
+                          Comparison *comparison) {
+  int op = comparison->term->op;
   size_t before = filter->operands.count;
-  if (!list_visit(task, list, add_operand, filter)) return false;
-  int most = sqlite3_limit(content->db, SQLITE_LIMIT_VARIABLE_NUMBER, -1) - 1;
-  if (filter->operands.count > (size_t)most)
-    return task_fail(
-        task, FAULT_TOO_BIG,
-        "with k, the filters on columns are limited to %d values: filter on rowid, or use LIMIT",
-        most);
-  sqlite3_str_appendall(filter->conditions, " (");
-  for (size_t i = before; i < filter->operands.count; i++)
-    sqlite3_str_appendall(filter->conditions, i == before ? "?" : ",?");
-  sqlite3_str_appendall(filter->conditions, ")");
-  return true;
+  bool unary = op == SQLITE_INDEX_CONSTRAINT_ISNULL || op == SQLITE_INDEX_CONSTRAINT_ISNOTNULL;
+  if (!unary && !(op == OP_IN_LIST ? list_visit(task, value, add_operand, filter)
+                                   : add_operand(task, filter, value)))
+    return false;
+  comparison->operand_count = filter->operands.count - before;
+  comparison->operands = comparison->operand_count ? filter->operands.at + before : NULL;
+  comparison->first_parameter = (int)before + 2;
+  int most = sqlite3_limit(filter->content->db, SQLITE_LIMIT_VARIABLE_NUMBER, -1) - 1;
+  return filter->operands.count <= (size_t)most ||
+         task_fail(task, FAULT_TOO_BIG,
+                   "with k, the filters on columns are limited to %d values: filter on rowid, or "
+                   "use LIMIT",
+                   most);
 }
 
-static bool compare_column(Task *task, Filter *filter, const Content *content, Term term,
-                           sqlite3_value *value) {
-  if (!filter->conditions) filter->conditions = sqlite3_str_new(content->db);
-  sqlite3_str_appendall(filter->conditions, " AND (");
-  bool unary =
-      term.op == SQLITE_INDEX_CONSTRAINT_ISNULL || term.op == SQLITE_INDEX_CONSTRAINT_ISNOTNULL;
-  bool ok =
-      append_comparison(task, filter, content, term) &&
-      (unary || (term.op == OP_IN_LIST ? compare_with_list(task, filter, content, value)
-                                       : compare_with_one(task, filter, content, term, value)));
-  sqlite3_str_appendall(filter->conditions, ")");
-  return ok;
+bool filter_add_column(Task *task, Filter *filter, const Comparison *comparison) {
+  ColumnTest test = {comparison->term->column, 0};
+  if (!filter->counts) filter->counts = sqlite3_str_new(filter->content->db);
+  sqlite3_str_appendall(filter->counts, ", ");
+  return comparison_append(task, comparison, filter->content, filter->counts, &test.readings) &&
+         array_push(task, &filter->tests, test);
 }
 
-bool filter_add(Task *task, Filter *filter, const Content *content, Term term,
-                sqlite3_value *value) {
-  if (term.role == ROLE_COLUMN) return compare_column(task, filter, content, term, value);
-  return term.op == OP_IN_LIST ? restrict_to_list(task, filter, value)
-                               : compare_rowid(task, filter, term.op, value);
+// ?1 is the rowid, and comes first so that the operands can be numbered from 2.
+static sqlite3_str *select_counts(const Filter *filter) {
+  sqlite3_str *sql = sqlite3_str_new(filter->content->db);
+  sqlite3_str_appendf(sql, "SELECT ?1%s", filter->tested);
+  return sql;
 }
 
 // In a join the conditions are the same for every outer row, so the statement is kept.
-static bool prepare_test(Task *task, Filter *filter, const Content *content) {
-  char *conditions = sql_finish(task, filter->conditions);
-  filter->conditions = NULL;
-  if (!conditions) return false;
-  if (!filter->tested || strcmp(filter->tested, conditions) != 0) sql_finalize(&filter->test);
+static bool prepare_test(Task *task, Filter *filter) {
+  char *counts = sql_finish(task, filter->counts);
+  filter->counts = NULL;
+  if (!counts) return false;
+  if (!filter->tested || strcmp(filter->tested, counts) != 0) sql_finalize(&filter->test);
   sqlite3_free(filter->tested);
-  filter->tested = conditions;
+  filter->tested = counts;
   if (filter->test) return true;
-  sqlite3_str *sql = sqlite3_str_new(content->db);
-  sqlite3_str_appendall(sql, "SELECT 1");
-  content_append_row_lookup(content, sql);
-  sqlite3_str_appendall(sql, conditions);
-  return content_prepare(task, content, sql, &filter->test);
+  sqlite3_str *sql = select_counts(filter);
+  content_append_row_lookup(filter->content, sql);
+  return content_prepare(task, filter->content, sql, &filter->test);
 }
 
 static bool bind_operands(Task *task, const Filter *filter, sqlite3_stmt *statement) {
@@ -205,30 +169,44 @@ static bool bind_operands(Task *task, const Filter *filter, sqlite3_stmt *statem
   return true;
 }
 
-bool filter_finish(Task *task, Filter *filter, const Content *content, uint64_t rows) {
+bool filter_finish(Task *task, Filter *filter, uint64_t rows) {
   if (!filter->has_list && filter->first >= filter->last) {
     filter->has_list = true;
     if (filter->first == filter->last && !array_push(task, &filter->list, filter->first))
       return false;
   }
-  filter->tests_columns = filter->conditions != NULL;
-  filter->content = content;
   filter->operands_until_scan = (int64_t)rows;
-  return !filter->tests_columns ||
-         (prepare_test(task, filter, content) && bind_operands(task, filter, filter->test));
+  return sort_rowids(task, filter->excluded.at, filter->excluded.count) &&
+         (!filter->tests.count ||
+          (prepare_test(task, filter) && bind_operands(task, filter, filter->test)));
+}
+
+static bool judge_counts(Task *task, const Filter *filter, sqlite3_stmt *counts, bool *passes) {
+  const ColumnTest *doubted = NULL;
+  *passes = true;
+  for (size_t i = 0; *passes && i < filter->tests.count; i++) {
+    uint32_t count = (uint32_t)sqlite3_column_int(counts, (int)i + 1);
+    *passes = count > 0;
+    if (count < filter->tests.at[i].readings) doubted = &filter->tests.at[i];
+  }
+  return !*passes || !doubted ||
+         task_refuse(task,
+                     "SQLite does not tell by which type or collation %.60s is compared here, so "
+                     "k cannot be counted: " USE_LIMIT,
+                     filter->content->definition->columns.at[doubted->column].name);
 }
 
 static bool list_passing_rows(Task *task, Filter *filter) {
-  sqlite3_str *sql = sqlite3_str_new(filter->content->db);
-  sqlite3_str_appendall(sql, "SELECT ");
+  sqlite3_str *sql = select_counts(filter);
+  sqlite3_str_appendall(sql, ", ");
   content_append_key_scan(filter->content, sql);
-  sqlite3_str_appendf(sql, " WHERE ?1 ISNULL%s", filter->tested); // ?1 keeps the numbering
   sqlite3_stmt *scan = NULL;
   bool ok = content_prepare(task, filter->content, sql, &scan) && bind_operands(task, filter, scan);
+  int key = (int)filter->tests.count + 1;
   filter->passing.count = 0;
-  for (bool has_row = true; ok && has_row;)
-    ok = sql_step(task, scan, &has_row) &&
-         (!has_row || array_push(task, &filter->passing, sqlite3_column_int64(scan, 0)));
+  for (bool has_row, passes; ok && (ok = sql_step(task, scan, &has_row)) && has_row;)
+    ok = judge_counts(task, filter, scan, &passes) &&
+         (!passes || array_push(task, &filter->passing, sqlite3_column_int64(scan, key)));
   sqlite3_finalize(scan);
   filter->scanned = ok && sort_rowids(task, filter->passing.at, filter->passing.count);
   return filter->scanned;
@@ -243,8 +221,9 @@ static bool test_columns(Task *task, Filter *filter, int64_t rowid, bool *passes
     *passes = sorted_has(&filter->passing, rowid);
     return true;
   }
-  sqlite3_bind_int64(filter->test, 1, rowid);
-  bool ok = sql_step(task, filter->test, passes);
+  bool ok = content_bind_row(task, filter->content, filter->test, rowid) &&
+            sql_step(task, filter->test, passes) &&
+            (!*passes || judge_counts(task, filter, filter->test, passes));
   sqlite3_reset(filter->test);
   return ok && task_work(task, 1000);
 }
@@ -252,7 +231,7 @@ static bool test_columns(Task *task, Filter *filter, int64_t rowid, bool *passes
 bool filter_admit(Task *task, void *context, int64_t rowid, bool *passes) {
   Filter *filter = context;
   *passes = rowid >= filter->first && rowid <= filter->last &&
-            (!filter->has_list || sorted_has(&filter->list, rowid));
-  for (size_t i = 0; i < filter->excluded.count; i++) *passes &= filter->excluded.at[i] != rowid;
-  return !*passes || !filter->tests_columns || test_columns(task, filter, rowid, passes);
+            (!filter->has_list || sorted_has(&filter->list, rowid)) &&
+            !sorted_has(&filter->excluded, rowid);
+  return !*passes || !filter->tests.count || test_columns(task, filter, rowid, passes);
 }

@@ -11,8 +11,7 @@ static int table_disconnect(sqlite3_vtab *vtab) {
   Table *table = (Table *)vtab, **link = &table->connection->tables;
   while (*link != table) link = &(*link)->next;
   *link = table->next;
-  if (table->spare_search) search_free(table->spare_search);
-  memory_free(table->spare_search);
+  queries_free(&table->queries);
   follow_close(&table->follower);
   store_close(&table->store);
   poller_close(&table->poller);
@@ -210,7 +209,8 @@ static int table_integrity(sqlite3_vtab *vtab, const char *schema, const char *n
   .xColumn = cursor_column, .xRowid = cursor_rowid, .xUpdate = table_update,                       \
   .xBegin = table_begin, .xSync = table_sync, .xCommit = table_commit,                             \
   .xRollback = table_rollback, .xRename = table_rename, .xSavepoint = table_savepoint,             \
-  .xRelease = table_release, .xRollbackTo = table_rollback_to, .xShadowName = table_owns_suffix
+  .xRelease = table_release, .xRollbackTo = table_rollback_to, .xShadowName = table_owns_suffix,   \
+  .xFindFunction = cursor_find_function
 
 int module_register(sqlite3 *db, Connection *connection) {
   // Headers before 3.44 lack xIntegrity, which newer hosts look for right after the other methods.

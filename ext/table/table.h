@@ -3,7 +3,7 @@
 #define LSH_TABLE_TABLE_H
 
 #include "follow/follower.h"
-#include "search/search.h"
+#include "table/queries.h"
 
 typedef struct Table Table;
 
@@ -25,7 +25,7 @@ struct Table {
   Store store;
   Follower follower;
   Poller poller;
-  Search *spare_search;
+  Queries queries;
   int64_t last_insert_rowid; // the host's, which writes to shadow tables would overwrite
   int depth;                 // how many of its own methods are running
   int savepoints;            // how many are open, of those that it has flushed for

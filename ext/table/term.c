@@ -1,0 +1,64 @@
+#include "table/term.h"
+
+#include <stdlib.h>
+
+void term_append(sqlite3_str *plan, const Term *term) {
+  sqlite3_str_appendf(plan, "%c%d,%d,%d,%d:%.*s", term->role, term->op, term->column,
+                      term->literal + 2 * term->rechecked, (int)term->collation.size,
+                      (int)term->collation.size, term->collation.bytes);
+}
+
+bool terms_read(Task *task, const char *plan, Terms *terms) {
+  for (terms->count = 0; plan && *plan;) {
+    char *end;
+    Term term = {.role = (Role)*plan};
+    term.op = (int)strtol(plan + 1, &end, 10);
+    term.column = (int)strtol(end + 1, &end, 10);
+    long flags = strtol(end + 1, &end, 10);
+    term.literal = flags & 1;
+    term.rechecked = flags & 2;
+    term.collation.size = (size_t)strtol(end + 1, &end, 10);
+    term.collation.bytes = (const uint8_t *)end + 1;
+    plan = end + 1 + term.collation.size;
+    if (!array_push(task, terms, term)) return false;
+  }
+  return true;
+}
+
+const Term *terms_find(const Terms *terms, Role role) {
+  for (size_t i = 0; i < terms->count; i++)
+    if (terms->at[i].role == role) return &terms->at[i];
+  return NULL;
+}
+
+const char *op_text(int op) {
+  static const char *const texts[] = {
+      [OP_IN_LIST] = "IN",
+      [SQLITE_INDEX_CONSTRAINT_EQ] = "=",
+      [SQLITE_INDEX_CONSTRAINT_GT] = ">",
+      [SQLITE_INDEX_CONSTRAINT_LE] = "<=",
+      [SQLITE_INDEX_CONSTRAINT_LT] = "<",
+      [SQLITE_INDEX_CONSTRAINT_GE] = ">=",
+      [SQLITE_INDEX_CONSTRAINT_LIKE] = "LIKE",
+      [SQLITE_INDEX_CONSTRAINT_GLOB] = "GLOB",
+      [SQLITE_INDEX_CONSTRAINT_REGEXP] = "REGEXP",
+      [SQLITE_INDEX_CONSTRAINT_NE] = "!=",
+      [SQLITE_INDEX_CONSTRAINT_ISNOT] = "IS NOT",
+      [SQLITE_INDEX_CONSTRAINT_ISNOTNULL] = "NOTNULL",
+      [SQLITE_INDEX_CONSTRAINT_ISNULL] = "ISNULL",
+      [SQLITE_INDEX_CONSTRAINT_IS] = "IS",
+  };
+  return op >= 0 && op < (int)COUNT_OF(texts) ? texts[op] : NULL;
+}
+
+bool list_visit(Task *task, sqlite3_value *list, ListVisitor *visit, void *context) {
+#if SQLITE_VERSION_NUMBER >= FIRST_TELLING_HOST
+  sqlite3_value *value;
+  int code = sqlite3_vtab_in_first(list, &value);
+  for (; code == SQLITE_OK; code = sqlite3_vtab_in_next(list, &value))
+    if (!visit(task, context, value) || !task_work(task, 100)) return false;
+  return code == SQLITE_DONE || task_fail(task, code, "%s", sqlite3_errstr(code));
+#else
+  return visit(task, context, list);
+#endif
+}
