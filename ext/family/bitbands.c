@@ -42,38 +42,30 @@ uint64_t bitbands_gather(const uint8_t *bits, const uint32_t *positions, size_t 
   return value;
 }
 
-bool bitbands_open(Task *task, Family *family, size_t bits) {
+bool bitbands_open(Task *task, const Family *family, Numbers *positions) {
   const Banding *banding = &family->model.banding;
-  if (banding->rows > min_size(bits, MAX_BAND_BITS))
+  if (banding->rows > min_size(family->slots, MAX_BAND_BITS))
     return task_corrupt(task, "the stored bands are too long");
-  family->key_bits = (unsigned)min_size(banding->rows, KEY_BITS);
-  return bitbands_sample(task, (uint64_t)family->settings.seed, bits, banding,
-                         &family->sampled_bits);
-}
-
-uint64_t bitbands_value(const Family *family, const uint8_t *signature, uint32_t band) {
-  size_t rows = family->model.banding.rows;
-  return bitbands_gather(signature, family->sampled_bits.at + band * rows, rows);
+  return bitbands_sample(task, (uint64_t)family->settings.seed, family->slots, banding, positions);
 }
 
 // Orders each band's bits by margin.
-static bool rank_flips(Task *task, Query *query) {
-  const Floats *margins = &query->signer.margins;
-  size_t rows = query->family->model.banding.rows;
-  if (!array_resize(task, &query->flips, margins->count)) return false;
+static bool rank_flips(Task *task, MultiProbe *multi, size_t rows) {
+  const Floats *margins = &multi->margins;
+  if (!array_resize(task, &multi->flips, margins->count)) return false;
   double total = 0;
   for (size_t i = 0; i < margins->count; i++) total += margins->at[i];
-  query->margin_scale = (double)margins->count / total;
-  query->cost_reached = -1;
-  if (!(total > 0 && isfinite(total))) query->margin_scale = 0;
-  for (size_t first = 0; query->margin_scale > 0 && first < margins->count; first += rows) {
+  multi->margin_scale = (double)margins->count / total;
+  multi->cost_reached = -1;
+  if (!(total > 0 && isfinite(total))) multi->margin_scale = 0;
+  for (size_t first = 0; multi->margin_scale > 0 && first < margins->count; first += rows) {
     const float *band = margins->at + first;
     for (size_t i = 0; i < rows; i++) {
       uint32_t rank = 0; // by counting, which has no branch to mispredict
       for (size_t j = 0; j < i; j++) rank += band[j] <= band[i];
       for (size_t j = i + 1; j < rows; j++) rank += band[j] < band[i];
-      query->flips.at[first + rank] =
-          (Flip){(float)(band[i] * query->margin_scale), 0, (uint64_t)1 << (rows - 1 - i)};
+      multi->flips.at[first + rank] =
+          (Flip){(float)(band[i] * multi->margin_scale), 0, (uint64_t)1 << (rows - 1 - i)};
     }
   }
   return true;
@@ -115,36 +107,41 @@ static float walk_flips(FlipWalk *walk, const Flip *next, float cost, uint64_t v
 }
 
 // Returns the chance that a row lies in none of the buckets walked.
-static double walk_bands(const Query *query, FlipWalk *walk) {
+static double walk_bands(const Query *query, const MultiProbe *multi, FlipWalk *walk) {
   const Banding *banding = &query->family->model.banding;
   double miss = 1;
   walk->count = 0;
   for (walk->band = 0; walk->band < banding->bands; walk->band++) {
-    const Flip *flips = query->flips.at + (size_t)walk->band * banding->rows;
+    const Flip *flips = multi->flips.at + (size_t)walk->band * banding->rows;
     double all_odds = 1;
     walk->end = flips + banding->rows;
     for (const Flip *flip = flips; flip < walk->end; flip++) all_odds *= 1 + flip->odds;
-    uint64_t own = walk->out ? bitbands_value(query->family, query->signature, walk->band) : 0;
+    uint64_t own =
+        walk->out ? walk->family->kind->band_value(walk->family, query->signature, walk->band) : 0;
     miss *= fmax(0, 1 - (1 + walk_flips(walk, flips, 0, own)) / all_odds);
   }
   return miss;
 }
 
-bool bitbands_widen(Task *task, Query *query, double spread, size_t most, Probes *probes,
-                    Coverage *coverage) {
+bool bitbands_widen(Task *task, const Query *query, MultiProbe *multi, double spread,
+                    Probing *probing, Coverage *coverage) {
+  Probes *probes = &probing->next;
   *coverage = query->from_value ? PROBE_MORE : SCAN_INSTEAD;
   if (!query->from_value) return true;
-  if (query->rounds == 0) return rank_flips(task, query) && query_own_buckets(task, query, probes);
-  double sharpness = 1 / (spread * query->margin_scale);
+  if (probing->round == 0)
+    return rank_flips(task, multi, query->family->model.banding.rows) &&
+           probe_own_buckets(task, query, probes);
+  double sharpness = 1 / (spread * multi->margin_scale);
   *coverage = SCAN_INSTEAD;
   // A first round of neighbours is worth a try in any case: it may bring nearer rows.
-  if (query->margin_scale == 0 || (query->rounds > 1 && sharpness < 1 / WIDEST_SPREAD)) return true;
-  for (size_t i = 0; i < query->flips.count; i++)
-    query->flips.at[i].odds = odds_beyond(query->flips.at[i].margin * sharpness);
-  float reached = (float)query->cost_reached;
+  if (multi->margin_scale == 0 || (probing->round > 1 && sharpness < 1 / WIDEST_SPREAD))
+    return true;
+  for (size_t i = 0; i < multi->flips.count; i++)
+    multi->flips.at[i].odds = odds_beyond(multi->flips.at[i].margin * sharpness);
+  float reached = (float)multi->cost_reached;
   FlipWalk walk = {
-      .family = query->family, .least_cost = reached, .most_cost = reached, .most = most};
-  double allowed = MULTIPROBE_SHARE * query->allowed_loss, miss = walk_bands(query, &walk);
+      .family = query->family, .least_cost = reached, .most_cost = reached, .most = probing->most};
+  double allowed = MULTIPROBE_SHARE * query->allowed_loss, miss = walk_bands(query, multi, &walk);
   if (miss <= allowed) {
     *coverage = COVERED;
     return true;
@@ -152,16 +149,21 @@ bool bitbands_widen(Task *task, Query *query, double spread, size_t most, Probes
   size_t enough = 4 * max_size(walk.count, 48);
   while (miss > allowed && walk.count < enough && walk.most_cost < 1e6f) {
     walk.most_cost = fmaxf(walk.most_cost, 0) * 1.08f + 0.1f;
-    miss = walk_bands(query, &walk);
+    miss = walk_bands(query, multi, &walk);
     if (!task_work(task, 2000 + 8 * walk.count)) return false;
-    if (walk.count > most) return true;
+    if (walk.count > walk.most) return true;
   }
   if (walk.most_cost == reached) return true;
   if (!array_make_room(task, probes, walk.count)) return false;
   walk.out = probes->at + probes->count;
-  walk_bands(query, &walk);
+  walk_bands(query, multi, &walk);
   probes->count = (size_t)(walk.out - probes->at);
-  query->cost_reached = walk.most_cost;
+  multi->cost_reached = walk.most_cost;
   *coverage = PROBE_MORE;
   return true;
+}
+
+void multiprobe_free(MultiProbe *multi) {
+  array_free(&multi->margins);
+  array_free(&multi->flips);
 }

@@ -37,6 +37,10 @@ double settings_reach(const Settings *settings) {
   return metric_of(settings)->distance_at(settings->threshold, (size_t)settings->length);
 }
 
+static bool awaits_length(const Settings *settings, const Model *model) {
+  return metric_of(settings)->has_length && !model->length;
+}
+
 Family *family_design(Task *task, const Settings *settings, const Sample *sample) {
   static const Sample no_sample;
   Model model = {.length = (uint32_t)settings->length,
@@ -52,7 +56,7 @@ Family *family_design(Task *task, const Settings *settings, const Sample *sample
     return NULL;
   }
   // Without a length there is nothing to lay out yet, but wrong options should not wait for one.
-  bool unsized = metric_of(settings)->has_length && !model.length;
+  bool unsized = awaits_length(settings, &model);
   if (unsized) model.length = MAX_BAND_BITS;
   bool ok = kind->design(task, settings, sample ? sample : &no_sample, &model);
   if (unsized) {
@@ -64,7 +68,7 @@ Family *family_design(Task *task, const Settings *settings, const Sample *sample
   return NULL;
 }
 
-static bool model_is_sound(const Settings *settings, const Model *model) {
+static bool model_is_sound(const FamilyKind *kind, const Settings *settings, const Model *model) {
   const Banding *banding = &model->banding;
   for (size_t i = 0; i < model->learned.count; i++)
     if (!isfinite(model->learned.at[i])) return false;
@@ -73,7 +77,8 @@ static bool model_is_sound(const Settings *settings, const Model *model) {
       model->length > (has_length ? MAX_DIMS : 0) ||
       (settings->length && settings->length != model->length))
     return false;
-  if (has_length && !model->length) return banding->bands == 0;
+  if (awaits_length(settings, model)) return banding->bands == 0;
+  if (kind->layout != LAYOUT_BANDS) return true;
   return banding->hashes <= MAX_HASHES && banding->bands >= 1 && banding->bands <= MAX_BANDS &&
          banding->rows >= 1 && (uint64_t)banding->bands * banding->rows <= banding->hashes;
 }
@@ -87,14 +92,13 @@ Family *family_open(Task *task, const Settings *settings, Model *model) {
   *family = (Family){.kind = kind_for(settings->metric, model->hash),
                      .metric = metric_of(settings),
                      .settings = *settings,
-                     .model = *model,
-                     .key_bits = KEY_BITS};
+                     .model = *model};
   model->learned = (Floats){0};
   family->settings.length = model->length;
   family->settings.hashes = model->banding.hashes;
-  bool ok = (family->kind && model_is_sound(settings, &family->model)) ||
+  bool ok = (family->kind && model_is_sound(family->kind, settings, &family->model)) ||
             task_corrupt(task, "the stored hash model is not valid");
-  if (ok && (!model->banding.bands || family->kind->open(task, family))) return family;
+  if (ok && (awaits_length(settings, model) || family->kind->open(task, family))) return family;
   family_free(family);
   return NULL;
 }
@@ -111,10 +115,7 @@ Family *family_copy(Task *task, const Family *family) {
 void family_free(Family *family) {
   if (!family) return;
   array_free(&family->model.learned);
-  array_free(&family->multipliers);
-  array_free(&family->sampled_bits);
-  array_free(&family->signs);
-  array_free(&family->matrix);
+  opaque_free(&family->state);
   memory_free(family);
 }
 
@@ -155,32 +156,13 @@ bool family_restore(Task *task, const Family *family, const uint8_t *signature, 
   return !signature || bytes_append(task, &value->bytes, signature, family->signature_size);
 }
 
-void signer_free(Signer *signer) {
-  array_free(&signer->minima);
-  array_free(&signer->ranks);
-  array_free(&signer->point);
-  array_free(&signer->spare);
-  array_free(&signer->projected);
-  array_free(&signer->margins);
-}
+void signer_free(Signer *signer) { opaque_free(&signer->state); }
 
-bool query_aim(Task *task, Query *query) {
-  query->rounds = query->probes_made = 0;
-  return query->family->kind->aim(task, query);
-}
-
-bool query_own_buckets(Task *task, const Query *query, Probes *probes) {
-  for (uint32_t band = 0; band < query->family->model.banding.bands; band++)
-    if (!array_push(task, probes, (Probe){band, family_key(query->family, query->signature, band)}))
-      return false;
-  return true;
-}
+bool query_aim(Task *task, Query *query) { return query->family->kind->aim(task, query); }
 
 void query_free(Query *query) {
   signer_free(&query->signer);
-  array_free(&query->table);
-  array_free(&query->weights);
-  array_free(&query->flips);
+  opaque_free(&query->state);
   *query = (Query){0};
 }
 

@@ -7,32 +7,42 @@
 
 enum { KEYS_AT_ONCE = 512 };
 
+typedef struct MinHash {
+  uint64_t salt;
+  Numbers multipliers;
+} MinHash;
+
+static void release_minhash(void *state) { array_free(&((MinHash *)state)->multipliers); }
+
 static bool minhash_open(Task *task, Family *family) {
+  static const OpaqueType type = {sizeof(MinHash), release_minhash};
   slots_open(family);
-  Random random = random_start((uint64_t)family->settings.seed, STREAM_MINHASH);
-  family->salt = random_next(&random);
-  if (!array_resize(task, &family->multipliers, round_up(family->slots, MINHASH_BLOCK)))
+  MinHash *hashes = opaque_create(task, &family->state, &type);
+  if (!hashes || !array_resize(task, &hashes->multipliers, round_up(family->slots, MINHASH_BLOCK)))
     return false;
-  for (size_t i = 0; i < family->multipliers.count; i++)
-    family->multipliers.at[i] = (uint32_t)random_next(&random) | 1;
+  Random random = random_start((uint64_t)family->settings.seed, STREAM_MINHASH);
+  hashes->salt = random_next(&random);
+  for (size_t i = 0; i < hashes->multipliers.count; i++)
+    hashes->multipliers.at[i] = (uint32_t)random_next(&random) | 1;
   return true;
 }
 
 bool minhash_begin(Task *task, const Family *family, Numbers *minima) {
-  if (!array_resize(task, minima, family->multipliers.count)) return false;
+  if (!array_resize(task, minima, round_up(family->slots, MINHASH_BLOCK))) return false;
   memset(minima->at, 0xFF, minima->count * sizeof *minima->at);
   return true;
 }
 
 bool minhash_add(Task *task, const Family *family, const uint64_t *elements, size_t count,
                  Numbers *minima) {
+  const MinHash *hashes = family->state.at;
   const Kernels *kernel = kernels();
   uint32_t keys[KEYS_AT_ONCE];
   for (size_t first = 0; first < count; first += KEYS_AT_ONCE) {
     size_t batch = min_size(count - first, KEYS_AT_ONCE);
-    kernel->scramble(elements + first, batch, family->salt, keys);
+    kernel->scramble(elements + first, batch, hashes->salt, keys);
     for (size_t slot = 0; slot < minima->count; slot += MINHASH_BLOCK) {
-      kernel->minhash(keys, batch, family->multipliers.at + slot, minima->at + slot);
+      kernel->minhash(keys, batch, hashes->multipliers.at + slot, minima->at + slot);
       if (!task_work(task, 4 * batch)) return false;
     }
   }
@@ -46,12 +56,16 @@ void minhash_finish(const Family *family, const Numbers *minima, uint8_t *restri
     slots[i] = (uint8_t)(least[i] * 0x9E3779B1u >> 24);
 }
 
+static void release_minima(void *minima) { array_free((Numbers *)minima); }
+
 static bool minhash_sign(Task *task, const Family *family, const Value *value, Signer *signer,
                          uint8_t *signature) {
-  if (!minhash_begin(task, family, &signer->minima) ||
-      !minhash_add(task, family, value->elements.at, value->elements.count, &signer->minima))
+  static const OpaqueType type = {sizeof(Numbers), release_minima};
+  Numbers *minima = opaque_get(task, &signer->state, &type);
+  if (!minima || !minhash_begin(task, family, minima) ||
+      !minhash_add(task, family, value->elements.at, value->elements.count, minima))
     return false;
-  minhash_finish(family, &signer->minima, signature);
+  minhash_finish(family, minima, signature);
   return true;
 }
 

@@ -24,23 +24,33 @@ void vector_as_point(const Settings *settings, const Value *value, float *point)
     point[i] = i < value->length ? (float)(value->vector.at[i] * scale) : 0;
 }
 
-bool point_from_centre(Task *task, const Family *family, const Value *value, Floats *direction,
-                       double *radius) {
-  if (!array_resize(task, direction, family->padded_dims)) return false;
+static void release_point_signer(void *state) {
+  PointSigner *signer = state;
+  array_free(&signer->point);
+  array_free(&signer->spare);
+  array_free(&signer->projected);
+  array_free(&signer->margins);
+}
+
+PointSigner *point_from_centre(Task *task, const Family *family, const Value *value,
+                               size_t padded_dims, Signer *signer) {
+  static const OpaqueType type = {sizeof(PointSigner), release_point_signer};
+  PointSigner *state = opaque_get(task, &signer->state, &type);
+  if (!state || !array_resize(task, &state->point, padded_dims)) return NULL;
   size_t dims = value->length;
   const float *restrict vector = value->vector.at, *restrict centre = family->model.learned.at;
-  float *restrict out = direction->at;
+  float *restrict out = state->point.at;
   // Halved, so that the difference of two floats cannot overflow.
   double half = point_scale(&family->settings, value) / 2;
   if (family->model.learned.count)
     for (size_t i = 0; i < dims; i++) out[i] = (float)(vector[i] * half - centre[i] * 0.5);
   else
     for (size_t i = 0; i < dims; i++) out[i] = (float)(vector[i] * half);
-  memset(out + dims, 0, (family->padded_dims - dims) * sizeof *out);
+  memset(out + dims, 0, (padded_dims - dims) * sizeof *out);
   double length = sqrt(kernels()->dot(out, out, dims)), shrink = length > 0 ? 1 / length : 0;
   for (size_t i = 0; i < dims; i++) out[i] = (float)(out[i] * shrink);
-  *radius = 2 * length;
-  return task_work(task, dims);
+  state->radius = 2 * length;
+  return task_work(task, dims) ? state : NULL;
 }
 
 // The mean of the points whose gap is at most `widest`.

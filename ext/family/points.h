@@ -13,10 +13,17 @@ double metric_distance(const Settings *settings, double spatial);
 
 // Writes `point_stride` floats.
 void vector_as_point(const Settings *settings, const Value *value, float *point);
-// Leaves in `direction` the unit vector from the model's centre to the value, padded with zeros to
-// `padded_dims`, and gives the distance between them.
-bool point_from_centre(Task *task, const Family *family, const Value *value, Floats *direction,
-                       double *radius);
+// One thread's memory for signing vectors.
+typedef struct PointSigner {
+  Floats point, spare, projected;
+  Floats margins; // for a family whose bands are not drawn from `projected`
+  double radius;
+} PointSigner;
+
+// Gives the signer's state. Its `point` is the unit vector from the model's centre to the value,
+// padded with zeros to `padded_dims`, and its `radius` the distance between them.
+PointSigner *point_from_centre(Task *task, const Family *family, const Value *value,
+                               size_t padded_dims, Signer *signer);
 
 // Starts `model->learned` with the sample's mean, unless the sample is empty.
 bool learn_centre(Task *task, const Sample *sample, Model *model);

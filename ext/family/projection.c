@@ -46,22 +46,26 @@ static bool projection_design(Task *task, const Settings *settings, const Sample
   return true;
 }
 
+static void release_matrix(void *matrix) { array_free((Floats *)matrix); }
+
 static bool projection_open(Task *task, Family *family) {
+  static const OpaqueType type = {sizeof(Floats), release_matrix};
   const Model *model = &family->model;
   if (model->learned.count && model->learned.count != model->length)
     return task_corrupt(task, "the stored projection model is not valid");
   slots_open(family);
   family->untrained = model->width == 0;
-  size_t stride = family->padded_dims = point_stride(model->length), cells = family->slots * stride;
-  if (!matrix_within_limit(task, family->slots, stride) ||
-      !array_resize(task, &family->matrix, cells + family->slots))
+  size_t stride = point_stride(model->length), cells = family->slots * stride;
+  Floats *matrix = opaque_create(task, &family->state, &type);
+  if (!matrix || !matrix_within_limit(task, family->slots, stride) ||
+      !array_resize(task, matrix, cells + family->slots))
     return false;
   Random random = random_start((uint64_t)family->settings.seed, STREAM_PROJECTION);
   bool manhattan = family->settings.metric == METRIC_L1;
-  for (size_t i = 0; i < family->matrix.count; i++) {
-    family->matrix.at[i] = (float)(i >= cells  ? random_unit(&random)
-                                   : manhattan ? random_cauchy(&random)
-                                               : random_gaussian(&random));
+  for (size_t i = 0; i < matrix->count; i++) {
+    matrix->at[i] = (float)(i >= cells  ? random_unit(&random)
+                            : manhattan ? random_cauchy(&random)
+                                        : random_gaussian(&random));
     if (!task_work(task, 30)) return false;
   }
   return true;
@@ -69,18 +73,17 @@ static bool projection_open(Task *task, Family *family) {
 
 static bool projection_sign(Task *task, const Family *family, const Value *value, Signer *signer,
                             uint8_t *signature) {
-  double radius;
-  size_t stride = family->padded_dims, count = family->slots;
+  const Floats *matrix = family->state.at;
+  size_t stride = point_stride(family->model.length), count = family->slots;
   if (family->untrained) return true;
-  if (!point_from_centre(task, family, value, &signer->point, &radius) ||
-      !array_resize(task, &signer->projected, count) ||
-      !matrix_project(task, family->matrix.at, count, signer->point.at, stride,
-                      signer->projected.at))
+  PointSigner *state = point_from_centre(task, family, value, stride, signer);
+  if (!state || !array_resize(task, &state->projected, count) ||
+      !matrix_project(task, matrix->at, count, state->point.at, stride, state->projected.at))
     return false;
-  const float *offsets = family->matrix.at + count * stride;
-  double scale = radius / family->model.width;
+  const float *offsets = matrix->at + count * stride;
+  double scale = state->radius / family->model.width;
   for (size_t i = 0; i < count; i++) {
-    double place = signer->projected.at[i] * scale + offsets[i];
+    double place = state->projected.at[i] * scale + offsets[i];
     signature[i] = fabs(place) < 0x1p62 ? (uint8_t)(int64_t)floor(place) : 0;
   }
   return true;

@@ -30,11 +30,19 @@ static bool sampling_design(Task *task, const Settings *settings, const Sample *
   return banding_fits(task, &model->banding);
 }
 
+static void release_positions(void *positions) { array_free((Numbers *)positions); }
+
 static bool sampling_open(Task *task, Family *family) {
+  static const OpaqueType type = {sizeof(Numbers), release_positions};
   family->slots = family->model.length;
   family->signature_size = round_up(family->slots, 64) / 8;
   family->exported_size = divide_up(family->slots, 8);
-  return bitbands_open(task, family, family->slots);
+  Numbers *positions = opaque_create(task, &family->state, &type);
+  return positions && bitbands_open(task, family, positions);
+}
+
+static uint64_t sampling_band_value(const Family *family, const uint8_t *signature, uint32_t band) {
+  return bitbands_value(family, family->state.at, signature, band);
 }
 
 static bool sampling_sign(Task *task, const Family *family, const Value *value, Signer *signer,
@@ -45,10 +53,12 @@ static bool sampling_sign(Task *task, const Family *family, const Value *value, 
   return true;
 }
 
+// A query's state is the number of steps taken.
 static bool sampling_aim(Task *task, Query *query) {
-  (void)task;
-  query->cost_reached = 0; // steps taken
-  return true;
+  static const OpaqueType type = {sizeof(size_t), NULL};
+  size_t *steps = opaque_get(task, &query->state, &type);
+  if (steps) *steps = 0;
+  return steps != NULL;
 }
 
 static size_t sampling_bound(Query *query, const uint8_t *const *rows, size_t count, double cutoff,
@@ -100,7 +110,7 @@ static bool take_step(Task *task, const Query *query, size_t step, Probes *probe
   const Family *family = query->family;
   uint32_t band = (uint32_t)(step % disjoint_bands(family));
   size_t flips = step / disjoint_bands(family), count = (size_t)step_size(family, step);
-  uint64_t own = bitbands_value(family, query->signature, band);
+  uint64_t own = sampling_band_value(family, query->signature, band);
   uint64_t mask = flips ? UINT64_MAX >> (64 - flips) : 0;
   if (!array_make_room(task, probes, count)) return false;
   for (size_t i = 0; i < count; i++) {
@@ -112,22 +122,23 @@ static bool take_step(Task *task, const Query *query, size_t step, Probes *probe
   return true;
 }
 
-static bool sampling_widen(Task *task, Query *query, double distance, size_t most, Probes *probes,
+static bool sampling_widen(Task *task, Query *query, double distance, Probing *probing,
                            Coverage *coverage) {
   const Family *family = query->family;
-  size_t step = (size_t)query->cost_reached, last = step;
-  double radius = floor(fmin(distance, family->slots)), needed = (double)query->probes_made;
+  Probes *probes = &probing->next;
+  size_t *steps_taken = query->state.at, step = *steps_taken, last = step, most = probing->most;
+  double radius = floor(fmin(distance, family->slots)), needed = (double)probing->made;
   while (needed <= (double)most && !steps_cover(query, last, radius) && last - step < MAX_BANDS)
     needed += step_size(family, last++);
   // Even when the distance is out of reach, a few more buckets may bring a nearer row.
-  bool hopeless = needed > (double)most &&
-                  (double)query->probes_made + step_size(family, step) > (double)most / 8;
+  bool hopeless =
+      needed > (double)most && (double)probing->made + step_size(family, step) > (double)most / 8;
   *coverage = hopeless ? SCAN_INSTEAD : last == step ? COVERED : PROBE_MORE;
   if (*coverage != PROBE_MORE) return true;
   do {
     if (!take_step(task, query, step++, probes)) return false;
   } while (step < last && (double)probes->count + step_size(family, step) <= PROBES_A_ROUND);
-  query->cost_reached = (double)step;
+  *steps_taken = step;
   return true;
 }
 
@@ -142,7 +153,7 @@ const FamilyKind *family_sampling(void) {
                                   .design = sampling_design,
                                   .open = sampling_open,
                                   .sign = sampling_sign,
-                                  .band_value = bitbands_value,
+                                  .band_value = sampling_band_value,
                                   .aim = sampling_aim,
                                   .bound = sampling_bound,
                                   .widen = sampling_widen,

@@ -1,6 +1,7 @@
 #include "family/slots.h"
 
 #include "base/hash.h"
+#include "family/probes.h"
 #include "kernel/kernel.h"
 
 #include <math.h>
@@ -25,12 +26,23 @@ uint64_t slots_band_value(const Family *family, const uint8_t *signature, uint32
   return slots_band(signature + band * rows, rows);
 }
 
+// The least plausible distance for each number of unequal slots, or -1 until it is needed.
+typedef struct SlotsQuery {
+  Doubles distances;
+  double miss; // the chance that they allow for
+} SlotsQuery;
+
+static void release_slots_query(void *state) { array_free(&((SlotsQuery *)state)->distances); }
+
 bool slots_aim(Task *task, Query *query) {
+  static const OpaqueType type = {sizeof(SlotsQuery), release_slots_query};
+  SlotsQuery *state = opaque_get(task, &query->state, &type);
+  if (!state) return false;
   double miss = query->estimating ? -1 : FILTER_SHARE * query->allowed_loss;
-  if (query->table.count && query->table_miss == miss) return true;
-  if (!array_resize(task, &query->table, (size_t)query->family->slots + 1)) return false;
-  for (size_t i = 0; i < query->table.count; i++) query->table.at[i] = -1; // filled when needed
-  query->table_miss = miss;
+  if (state->distances.count && state->miss == miss) return true;
+  if (!array_resize(task, &state->distances, (size_t)query->family->slots + 1)) return false;
+  for (size_t i = 0; i < state->distances.count; i++) state->distances.at[i] = -1;
+  state->miss = miss;
   return true;
 }
 
@@ -39,27 +51,26 @@ size_t slots_bound(Query *query, DistanceAtRate *distance_at, const uint8_t *con
   const Family *family = query->family;
   uint32_t differing[BOUND_BATCH], slots = family->slots;
   kernels()->differing_bytes(query->signature, rows, count, family->signature_size, differing);
-  double *table = query->table.at;
+  const SlotsQuery *state = query->state.at;
+  double *table = state->distances.at;
   size_t found = 0;
   for (size_t i = 0; i < count; i++) {
     uint32_t unequal = differing[i] < slots ? differing[i] : slots;
     if (table[unequal] > cutoff) continue;
     if (table[unequal] < 0)
-      table[unequal] = distance_at(
-          family, query->estimating ? (double)unequal / slots
-                                    : least_plausible_rate(slots, unequal, query->table_miss));
+      table[unequal] = distance_at(family, query->estimating
+                                               ? (double)unequal / slots
+                                               : least_plausible_rate(slots, unequal, state->miss));
     if (table[unequal] <= cutoff) kept[found++] = (Bounded){table[unequal], i};
   }
   return found;
 }
 
-bool slots_widen(Task *task, Query *query, double distance, size_t most, Probes *probes,
-                 Coverage *coverage) {
-  (void)most;
+bool slots_widen(Task *task, Query *query, double distance, Probing *probing, Coverage *coverage) {
   const Family *family = query->family;
-  if (query->rounds == 0) {
+  if (probing->round == 0) {
     *coverage = PROBE_MORE;
-    return query_own_buckets(task, query, probes);
+    return probe_own_buckets(task, query, &probing->next);
   }
   double p = family->kind->collision(family, distance, query->signature);
   double miss = miss_chance(p, family->model.banding.bands, family->model.banding.rows);

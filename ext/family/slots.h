@@ -14,8 +14,7 @@ uint64_t slots_band_value(const Family *family, const uint8_t *signature, uint32
 bool slots_aim(Task *task, Query *query);
 size_t slots_bound(Query *query, DistanceAtRate *distance_at, const uint8_t *const *rows,
                    size_t count, double cutoff, Bounded *kept);
-bool slots_widen(Task *task, Query *query, double distance, size_t most, Probes *probes,
-                 Coverage *coverage);
+bool slots_widen(Task *task, Query *query, double distance, Probing *probing, Coverage *coverage);
 
 // The two Jaccard families differ only in how they sign.
 enum { JACCARD_HASHES = 128 };

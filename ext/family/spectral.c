@@ -4,9 +4,7 @@
 // The model is the centre, then a Mode for each bit, then the axes.
 #include "base/limits.h"
 #include "family/axes.h"
-#include "family/bitbands.h"
 #include "family/hyperplane.h"
-#include "family/points.h"
 
 #include <float.h>
 #include <math.h>
@@ -131,52 +129,57 @@ static bool spectral_open(Task *task, Family *family) {
   const Banding *banding = &family->model.banding;
   if (!spectral_model_is_sound(&family->model))
     return task_corrupt(task, "the stored spectral model is not valid");
-  if (!hyperplane_open_planes(task, family, hyperplane_default_count(family->model.length)) ||
-      !array_resize(task, &family->sampled_bits, (size_t)banding->bands * banding->rows))
+  Planes *planes =
+      hyperplane_open_planes(task, family, hyperplane_default_count(family->model.length));
+  if (!planes || !array_resize(task, &planes->sampled_bits, (size_t)banding->bands * banding->rows))
     return false;
   family->exported_start = family->signature_size;
   family->exported_size = banding->hashes / 8;
   family->signature_size += round_up(family->exported_size, 8);
-  family->key_bits = (unsigned)min_size(banding->rows, KEY_BITS);
-  for (size_t i = 0; i < family->sampled_bits.count; i++)
-    family->sampled_bits.at[i] = (uint32_t)(8 * family->exported_start + i);
+  for (size_t i = 0; i < planes->sampled_bits.count; i++)
+    planes->sampled_bits.at[i] = (uint32_t)(8 * family->exported_start + i);
   return true;
 }
 
 static bool spectral_sign(Task *task, const Family *family, const Value *value, Signer *signer,
                           uint8_t *signature) {
   const Model *model = &family->model;
-  double radius;
+  const Planes *planes = family->state.at;
   float places[MOST_AXES] = {0};
-  if (!point_from_centre(task, family, value, &signer->point, &radius) ||
-      !array_resize(task, &signer->margins, family->sampled_bits.count))
-    return false;
-  memset(signer->margins.at, 0, signer->margins.count * sizeof(float));
+  PointSigner *state = point_from_centre(task, family, value, planes->padded_dims, signer);
+  if (!state || !array_resize(task, &state->margins, planes->sampled_bits.count)) return false;
+  memset(state->margins.at, 0, state->margins.count * sizeof(float));
   if (model->learned.count &&
       !matrix_project(task, model->learned.at + axes_start(model), axis_count(model),
-                      signer->point.at, point_stride(model->length), places))
+                      state->point.at, point_stride(model->length), places))
     return false;
   for (size_t bit = 0; model->learned.count && bit < model->banding.hashes; bit++) {
     // sin(pi/2 + pi x) is positive where x is nearest to an even number.
     Mode mode = mode_at(model, bit);
-    double x = (places[(size_t)mode.axis] * radius - mode.start) / mode.half_period;
+    double x = (places[(size_t)mode.axis] * state->radius - mode.start) / mode.half_period;
     if (!(fabs(x) < 0x1p52)) continue;
     double nearest = floor(x + 0.5);
     if ((int64_t)nearest % 2 == 0) bit_set(signature + family->exported_start, bit);
-    if (bit < signer->margins.count)
-      signer->margins.at[bit] =
+    if (bit < state->margins.count)
+      state->margins.at[bit] =
           finite_float((0.5 - fabs(x - nearest)) * mode.half_period / mode.step);
   }
-  return hyperplane_sign_point(task, family, radius, signer, signature);
+  return hyperplane_sign_point(task, family, state, signature);
 }
 
-static bool spectral_widen(Task *task, Query *query, double distance, size_t most, Probes *probes,
+static bool spectral_widen(Task *task, Query *query, double distance, Probing *probing,
                            Coverage *coverage) {
   const Family *family = query->family;
+  MultiProbe *multi = &((PlanesQuery *)query->state.at)->multi;
+  if (probing->round == 0 && query->from_value) {
+    const Floats *margins = &((const PointSigner *)query->signer.state.at)->margins;
+    if (!array_resize(task, &multi->margins, margins->count)) return false;
+    memcpy(multi->margins.at, margins->at, margins->count * sizeof *margins->at);
+  }
   // Bands on shared axes fail together, so more bands than one only count for a wider margin.
   double spread = STEP_SAFETY * sqrt(family->model.banding.bands) *
                   spatial_distance(&family->settings, distance);
-  return bitbands_widen(task, query, fmax(spread, DBL_MIN), most, probes, coverage);
+  return bitbands_widen(task, query, multi, fmax(spread, DBL_MIN), probing, coverage);
 }
 
 const FamilyKind *family_spectral(void) {
@@ -186,7 +189,7 @@ const FamilyKind *family_spectral(void) {
                                   .design = spectral_design,
                                   .open = spectral_open,
                                   .sign = spectral_sign,
-                                  .band_value = bitbands_value,
+                                  .band_value = hyperplane_band_value,
                                   .aim = hyperplane_aim,
                                   .bound = hyperplane_bound,
                                   .widen = spectral_widen,

@@ -12,11 +12,12 @@
 enum { SPARSE_LEVELS = 12, LAST_LEVEL = 20, RANK_BITS = 48 };
 
 static bool weighted_open(Task *task, Family *family) {
-  (void)task;
+  static const OpaqueType type = {sizeof(uint64_t), NULL};
   slots_open(family);
   Random random = random_start((uint64_t)family->settings.seed, STREAM_DARTS);
-  family->salt = random_next(&random);
-  return true;
+  uint64_t *seed = opaque_create(task, &family->state, &type);
+  if (seed) *seed = random_next(&random);
+  return seed != NULL;
 }
 
 // Poisson with mean 1, from its cumulative chances in units of 2^-32.
@@ -47,15 +48,20 @@ static void throw_darts(Board *board, Random cell, double width) {
   }
 }
 
+static void release_ranks(void *ranks) { array_free((Words *)ranks); }
+
 static bool weighted_sign(Task *task, const Family *family, const Value *value, Signer *signer,
                           uint8_t *signature) {
-  if (!array_resize(task, &signer->ranks, (size_t)family->slots)) return false;
-  Board board = {signer->ranks.at, family->slots, 0, 0};
+  static const OpaqueType type = {sizeof(Words), release_ranks};
+  const uint64_t *seed = family->state.at;
+  Words *ranks = opaque_get(task, &signer->state, &type);
+  if (!ranks || !array_resize(task, ranks, (size_t)family->slots)) return false;
+  Board board = {ranks->at, family->slots, 0, 0};
   memset(board.ranks, 0xFF, board.slots * sizeof *board.ranks);
   int first = -ilogb(value->total) - SPARSE_LEVELS;
   for (; board.filled < board.slots && board.level <= SPARSE_LEVELS + LAST_LEVEL; board.level++) {
     int level = first + (int)board.level;
-    uint64_t salt = mix64(family->salt + (uint64_t)(int64_t)level);
+    uint64_t salt = mix64(*seed + (uint64_t)(int64_t)level);
     double cells_per_weight = ldexp(1, level);
     for (size_t i = 0; i < value->elements.count; i++) {
       Random cells = {mix64(value->elements.at[i] ^ salt)};

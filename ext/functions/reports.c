@@ -2,8 +2,7 @@
 #include "functions/functions.h"
 #include "functions/handle.h"
 #include "functions/tabular.h"
-#include "index/snapshot.h"
-#include "join/buckets.h"
+#include "index/inspect.h"
 #include "kernel/kernel.h"
 #include "search/evaluate.h"
 #include "table/argument.h"
@@ -121,28 +120,6 @@ static bool report_indexed_columns(Task *task, Rows *rows, const Table *table) {
   return ok;
 }
 
-static bool find_largest_bucket(Task *task, Index *index, int64_t *largest) {
-  Snapshot snapshot;
-  Buckets buckets = {0};
-  Numbers keys = {0}, members = {0};
-  *largest = index->signed_rows > 0;
-  bool ok =
-      snapshot_open(task, &snapshot, index) && array_resize(task, &keys, (size_t)snapshot.count);
-  for (uint32_t band = 0; ok && band < index->family->model.banding.bands; band++) {
-    ok = snapshot_band_keys(task, &snapshot, band, keys.at) &&
-         buckets_group(task, &buckets, keys.at, snapshot.count, snapshot.left_out.at);
-    for (size_t i = 0; ok && i < buckets.order.count; i++) {
-      ok = buckets_rows(task, &buckets, i, &members) && task_work(task, 10 + members.count);
-      if ((int64_t)members.count > *largest) *largest = (int64_t)members.count;
-    }
-  }
-  snapshot_close(&snapshot);
-  buckets_free(&buckets);
-  array_free(&keys);
-  array_free(&members);
-  return ok;
-}
-
 static bool report_storage(Task *task, Rows *rows, Store *store) {
   const Index *index = &store->index;
   int64_t bytes;
@@ -173,20 +150,20 @@ static bool report_info(Task *task, Table *table, void *context) {
   const Report *report = context;
   Rows *rows = report->rows;
   Cell key = {0};
-  int64_t largest = 0;
+  size_t largest = 0;
   for (Option option = 0; option < OPTION_COUNT; option++)
     if (settings_take(&table->definition.settings, option) &&
         !report_option(task, rows, table, option))
       return false;
-  // The largest bucket takes a pass over the postings, so it is left out if another key is asked
+  // The largest bucket takes a pass over the index, so it is left out if another key is asked
   // for.
   if ((report->only_key && !cell_from_value(task, report->only_key, &key)) ||
       !report_indexed_columns(task, rows, table) || !report_storage(task, rows, &table->store) ||
       !report_following(task, rows, &table->follower.watch))
     return false;
   if (report->only_key && !span_is(key.data, "largest_bucket")) return true;
-  return find_largest_bucket(task, &table->store.index, &largest) &&
-         report_integer(task, rows, "largest_bucket", largest);
+  return index_largest_bucket(task, &table->store.index, &largest) &&
+         report_integer(task, rows, "largest_bucket", (int64_t)largest);
 }
 
 static bool report_evaluation(Task *task, Table *table, void *context) {

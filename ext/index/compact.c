@@ -1,7 +1,6 @@
 #include "index/compact.h"
 
-#include "index/postings.h"
-#include "index/writer.h"
+#include "index/layout.h"
 
 enum {
   BATCH_BYTES = 16 << 20,
@@ -9,8 +8,6 @@ enum {
   SMALL_FAN_IN = 4,
   LARGE_FAN_IN = 16,
   LARGE_RUN_BITS = 16,
-  MOST_MERGED = 32,
-  BANDS_A_SWEEP = 8,
 };
 
 size_t index_batch_rows(const Index *index) {
@@ -20,63 +17,39 @@ size_t index_batch_rows(const Index *index) {
   return min_size(tail < 1024 ? 4 * tail * tail : fitting, min_size(fitting, MOST_RUN_ROWS / 2));
 }
 
-typedef struct TailRows {
-  const Index *index;
-  KeyedList order; // rowid, place
+typedef struct Seal {
+  SealedRows rows;
   size_t next;
-  Numbers keys; // of the next BANDS_A_SWEEP bands, since a sweep a band would be bound by memory
-} TailRows;
+} Seal;
 
-static const uint8_t *tail_row_signature(const TailRows *rows, size_t i) {
-  return rows->index->tail.signatures.at +
-         rows->order.at[i].payload * rows->index->family->signature_size;
-}
-
-static bool next_tail_row(Task *task, void *context, int64_t *rowid, const uint8_t **signature) {
-  TailRows *rows = context;
-  *rowid = key_rowid(rows->order.at[rows->next].key);
-  *signature = tail_row_signature(rows, rows->next++);
+static bool next_sealed_row(Task *task, void *context, int64_t *rowid, const uint8_t **signature) {
+  Seal *seal = context;
+  *rowid = key_rowid(seal->rows.order.at[seal->next].key);
+  *signature = sealed_signature(&seal->rows, seal->next++);
   return task_work(task, 20);
 }
 
-static bool sweep_tail_keys(Task *task, TailRows *rows, uint32_t first) {
-  const Family *family = rows->index->family;
-  size_t count = rows->order.count;
-  size_t bands = min_size(family->model.banding.bands - first, BANDS_A_SWEEP);
-  if (!array_resize(task, &rows->keys, bands * count)) return false;
-  for (size_t i = 0; i < count; i++) {
-    const uint8_t *signature = tail_row_signature(rows, i);
-    for (uint32_t band = 0; band < bands; band++)
-      rows->keys.at[band * count + i] = family_key(family, signature, first + band);
-    if (!task_work(task, 10 * bands)) return false;
-  }
-  return true;
-}
-
-static bool tail_band_keys(Task *task, void *context, uint32_t band, uint32_t *keys) {
-  TailRows *rows = context;
-  if (band % BANDS_A_SWEEP == 0 && !sweep_tail_keys(task, rows, band)) return false;
-  size_t count = rows->order.count;
-  memcpy(keys, rows->keys.at + band % BANDS_A_SWEEP * count, count * sizeof *keys);
-  return true;
+static bool write_sealed_section(Task *task, void *context, RunWriter *writer) {
+  const SealedRows *rows = &((Seal *)context)->rows;
+  return layout_of(rows->family)->seal(task, rows, writer);
 }
 
 static bool seal_rows(Task *task, Index *index, RowState state, Run **run) {
   const Tail *tail = &index->tail;
-  TailRows rows = {.index = index};
+  Seal seal = {.rows = {.family = index->family, .tail = tail}};
+  KeyedList *order = &seal.rows.order;
   bool ok = true;
   for (size_t i = 0; ok && i < tail->rowids.count; i++)
     if (tail->states.at[i] == state)
-      ok = array_push(task, &rows.order, (Keyed){rowid_key(tail->rowids.at[i]), i});
-  RunSource source = {(uint32_t)rows.order.count, state == ROW_BLANK, next_tail_row, tail_band_keys,
-                      &rows};
-  ok = ok && sort_keyed(task, rows.order.at, rows.order.count);
+      ok = array_push(task, order, (Keyed){rowid_key(tail->rowids.at[i]), i});
+  RunSource source = {(uint32_t)order->count, state == ROW_BLANK, next_sealed_row,
+                      write_sealed_section, &seal};
+  ok = ok && sort_keyed(task, order->at, order->count);
   if (ok && source.count) {
     *run = run_write(task, index, &source);
     ok = *run != NULL;
   }
-  array_free(&rows.order);
-  array_free(&rows.keys);
+  array_free(order);
   return ok;
 }
 
@@ -99,7 +72,7 @@ typedef struct Merge {
   uint32_t rows;
   bool is_full; // waiting would bring it no more runs
   RunReader *current;
-  Bytes origins; // for each row written, which reader it came from
+  MergedRows merged;
 } Merge;
 
 static bool next_merged_row(Task *task, void *context, int64_t *rowid, const uint8_t **signature) {
@@ -113,28 +86,15 @@ static bool next_merged_row(Task *task, void *context, int64_t *rowid, const uin
   merge->current = lowest;
   *rowid = lowest->rowid;
   *signature = lowest->signature;
-  return array_push(task, &merge->origins, (uint8_t)(lowest - merge->readers));
+  return array_push(task, &merge->merged.origins, (uint8_t)(lowest - merge->readers));
 }
 
-static bool merged_band_keys(Task *task, void *context, uint32_t band, uint32_t *keys) {
-  const Merge *merge = context;
-  Numbers live = {0};
-  size_t next[MOST_MERGED] = {0};
-  bool ok = true;
-  for (size_t i = 0; ok && i < merge->count; i++) {
-    Run *run = merge->readers[i].run;
-    size_t start = next[i] = live.count;
-    ok = array_make_room(task, &live, run->count) &&
-         postings_decode(task, run, band, live.at + start);
-    for (uint32_t ordinal = 0; ok && ordinal < run->count; ordinal++) {
-      live.at[live.count] = live.at[start + ordinal];
-      live.count += !run_is_dead(run, ordinal);
-    }
-  }
-  for (size_t i = 0; ok && live.at && i < merge->rows; i++)
-    keys[i] = live.at[next[merge->origins.at[i]]++];
-  array_free(&live);
-  return ok;
+static bool write_merged_section(Task *task, void *context, RunWriter *writer) {
+  Merge *merge = context;
+  MergedRows *rows = &merge->merged;
+  rows->run_count = merge->count;
+  for (size_t i = 0; i < merge->count; i++) rows->runs[i] = merge->readers[i].run;
+  return layout_of(rows->family)->merge(task, rows, writer);
 }
 
 static bool merge_holds(const Merge *merge, const Run *run) {
@@ -156,15 +116,15 @@ static void replace_runs(Index *index, const Merge *merge, Run *merged) {
 }
 
 static bool run_merge(Task *task, Index *index, Merge *merge) {
-  RunSource source = {merge->rows, merge->readers[0].run->blank, next_merged_row, merged_band_keys,
-                      merge};
+  RunSource source = {merge->rows, merge->readers[0].run->blank, next_merged_row,
+                      write_merged_section, merge};
   bool ok = true;
   for (size_t i = 0; ok && merge->rows && i < merge->count; i++)
     ok = run_reader_step(task, &merge->readers[i]);
   Run *merged = ok && merge->rows ? run_write(task, index, &source) : NULL;
   ok = merged || (ok && !merge->rows);
   for (size_t i = 0; i < merge->count; i++) run_reader_free(&merge->readers[i]);
-  array_free(&merge->origins);
+  array_free(&merge->merged.origins);
   if (ok) replace_runs(index, merge, merged);
   return ok;
 }
@@ -186,7 +146,8 @@ static void merge_take(Merge *merge, Run *run) {
 // Gathers the merge that the run at `first` should lead, and says whether it is due.
 static bool plan_merge(const Index *index, size_t first, bool fully, Merge *merge) {
   Run *lead = index->runs.at[first];
-  *merge = (Merge){.readers[0].run = lead, .count = 1, .rows = run_live(lead)};
+  *merge = (Merge){
+      .readers[0].run = lead, .count = 1, .rows = run_live(lead), .merged.family = index->family};
   if (!fully && lead->dead_count > lead->count / 3) return true;
   for (size_t i = first + 1; i < index->runs.count; i++) {
     Run *run = index->runs.at[i];

@@ -1,5 +1,7 @@
 #include "index/record.h"
 
+#include "index/layout.h"
+
 enum { CHANGE_ADD = 1, CHANGE_ADD_BLANK = 2, CHANGE_KILL = 3, CHANGE_BYTES = 9 };
 
 #define PUT(task, record, field) bytes_append(task, record, &(field), sizeof(field))
@@ -102,6 +104,8 @@ static bool read_runs(Task *task, Index *index, Runs *old, Span record) {
         stored_rows > UINT32_MAX)
       return refuse_manifest(task);
     stored.blank = blank;
+    if (!blank)
+      stored.section_size = layout_of(index->family)->section_size(index->family, stored.count);
     previous = stored.id;
     if (!array_make_room(task, &index->runs, 1)) return false;
     Run *run = reuse_run(old, &next_old, &stored);

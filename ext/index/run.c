@@ -2,21 +2,14 @@
 
 #include "base/hash.h"
 
-enum { ROWS_PER_SLOT_BITS = 4, PAGE_READ_NANOSECONDS = 3000 };
+enum { PAGE_READ_NANOSECONDS = 3000 };
 
 static void lay_out_run(Run *run, const Family *family) {
   run->signature_size = run->blank ? 0 : family->signature_size;
-  run->bands = run->blank ? 0 : family->model.banding.bands;
-  run->rows_per_page = (uint32_t)max_size(PAGE_BYTES / max_size(run->signature_size, 1), 1);
-  run->postings_page = run->blank ? 0 : (uint32_t)divide_up(run->count, run->rows_per_page);
-  // A posting is the key's bits beyond its slot, and then the ordinal, in 32 bits.
-  run->ordinal_bits = (unsigned)max_size(bits_to_count(run->count), ROWS_PER_SLOT_BITS);
-  run->slot_bits = family->key_bits < run->ordinal_bits ? family->key_bits
-                                                        : run->ordinal_bits - ROWS_PER_SLOT_BITS;
-  run->band_words = ((size_t)1 << run->slot_bits) + 1 + run->count;
-  run->rowids_page =
-      run->postings_page + (uint32_t)divide_up(run->bands * run->band_words, PAGE_WORDS);
-  run->dense = !run->blank && (uint64_t)run->last - (uint64_t)run->first == run->count - 1;
+  run->rows_per_page = (uint32_t)signatures_per_page(run->signature_size);
+  run->section_page = run->blank ? 0 : (uint32_t)divide_up(run->count, run->rows_per_page);
+  run->rowids_page = run->section_page + (uint32_t)divide_up(run->section_size, PAGE_BYTES);
+  run->dense = run_is_dense(run);
   run->page_count =
       run->rowids_page + (run->dense ? 0 : (uint32_t)divide_up(run->count, PAGE_ROWIDS));
 }
@@ -30,6 +23,7 @@ Run *run_open(Task *task, const Run *stored, const Family *family, Pager *pager)
                .first = stored->first,
                .last = stored->last,
                .checksum = stored->checksum,
+               .section_size = stored->section_size,
                .pager = pager,
                .holders = 1};
   lay_out_run(run, family);
@@ -45,12 +39,12 @@ void run_release(Run *run) {
 }
 
 size_t run_page_size(const Run *run, uint32_t page) {
-  if (page < run->postings_page)
+  if (page < run->section_page)
     return min_size(run->rows_per_page, run->count - page * run->rows_per_page) *
            run->signature_size;
   if (page < run->rowids_page)
-    return 4 * min_size(PAGE_WORDS, run->bands * run->band_words -
-                                        (size_t)(page - run->postings_page) * PAGE_WORDS);
+    return min_size(PAGE_BYTES,
+                    run->section_size - (size_t)(page - run->section_page) * PAGE_BYTES);
   return 8 * min_size(PAGE_ROWIDS, run->count - (page - run->rowids_page) * PAGE_ROWIDS);
 }
 

@@ -1,5 +1,5 @@
-// A run is an immutable batch of rows in rowid order, kept in pages: their signatures, then each
-// band's postings, then their rowids. A row's place in it is its ordinal. docs/format.md has the
+// A run is an immutable batch of rows in rowid order, kept in pages: their signatures, then the
+// layout's section, then their rowids. A row's place in it is its ordinal. docs/format.md has the
 // bytes. Pages are read on first use and stay cached until the owner trims the cache.
 #ifndef LSH_INDEX_RUN_H
 #define LSH_INDEX_RUN_H
@@ -8,7 +8,6 @@
 
 enum {
   PAGE_BYTES = 4048, // with its checksum and SQLite's headers, it fills a 4 KiB database page
-  PAGE_WORDS = PAGE_BYTES / 4,
   PAGE_ROWIDS = PAGE_BYTES / 8,
   CHECKSUM_BYTES = 8,
   PAGE_NUMBER_BITS = 24,
@@ -30,19 +29,27 @@ typedef struct Run {
   bool blank; // its rows have NULL or empty values, so it has only rowids
   int64_t first, last;
   uint64_t checksum;
-  uint8_t *dead; // a bit a row, or NULL
+  uint8_t *dead;       // a bit a row, or NULL
+  size_t section_size; // in bytes; not stored, since the layout knows it
   // Derived by `run_open`:
   Pager *pager;
-  size_t signature_size, band_words;
-  uint32_t bands, rows_per_page, postings_page, rowids_page, page_count;
-  unsigned ordinal_bits, slot_bits;
+  size_t signature_size;
+  uint32_t rows_per_page, section_page, rowids_page, page_count;
   bool dense; // rowids are consecutive, and not stored
   uint8_t **pages;
   size_t holders;
   bool retired; // its pages may be gone
 } Run;
 
-// Copies the stored fields of `stored`, except for which rows are dead.
+static inline size_t signatures_per_page(size_t size) {
+  return max_size(PAGE_BYTES / max_size(size, 1), 1);
+}
+
+static inline bool run_is_dense(const Run *run) {
+  return !run->blank && (uint64_t)run->last - (uint64_t)run->first == run->count - 1;
+}
+
+// Copies the fields of `stored` that are not derived, except for which rows are dead.
 Run *run_open(Task *task, const Run *stored, const Family *family, Pager *pager);
 void run_release(Run *run);
 

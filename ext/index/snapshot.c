@@ -1,7 +1,5 @@
 #include "index/snapshot.h"
 
-#include "index/postings.h"
-
 static bool hold_runs(Task *task, Snapshot *snapshot, uint64_t *count) {
   const Runs *runs = &snapshot->index->runs;
   for (size_t i = 0; i < runs->count; i++) {
@@ -96,15 +94,4 @@ bool snapshot_is_current(Task *task, const Snapshot *snapshot, uint32_t row, boo
   const uint8_t *then = snapshot_signature(task, snapshot, row);
   *current = now && then && memcmp(now, then, index->family->signature_size) == 0;
   return then != NULL;
-}
-
-bool snapshot_band_keys(Task *task, const Snapshot *snapshot, uint32_t band, uint32_t *keys) {
-  for (size_t i = 0; i < snapshot->runs.count; i++)
-    if (!postings_decode(task, snapshot->runs.at[i], band, keys + snapshot->starts.at[i]))
-      return false;
-  for (uint32_t row = snapshot->starts.at[snapshot->runs.count]; row < snapshot->count; row++) {
-    keys[row] = family_key(snapshot->index->family, snapshot_signature(task, snapshot, row), band);
-    if (!task_work(task, 20)) return false;
-  }
-  return true;
 }

@@ -25,7 +25,5 @@ bool snapshot_rowid(Task *task, const Snapshot *snapshot, uint32_t row, int64_t 
 // Whether the row has been neither deleted nor given another signature since the snapshot was
 // opened.
 bool snapshot_is_current(Task *task, const Snapshot *snapshot, uint32_t row, bool *current);
-// Every row's key in one of the table's own bands.
-bool snapshot_band_keys(Task *task, const Snapshot *snapshot, uint32_t band, uint32_t *keys);
 
 #endif

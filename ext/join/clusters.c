@@ -34,9 +34,8 @@ static bool connect_rows(Task *task, const JoinRequest *request, KeyedList *memb
   Link link;
   bool ok = join_open(task, &join, request, true);
   for (bool found = true; ok && found;) ok = join_next(task, &join, &link, &found);
-  // The walk's buffers are no longer needed, and the list may be large.
-  if (ok) buckets_free(&join.next_buckets);
-  buckets_free(&join.buckets);
+  // The layout's buffers are no longer needed, and the list may be large.
+  if (ok) opaque_free(&join.layout_state);
   ok = ok && list_matched_rows(task, &join, members);
   join_close(&join);
   if (!ok || !sort_keyed(task, members->at, members->count)) return false;

@@ -1,10 +1,8 @@
-// Finds a table's similar pairs by walking its buckets. Rows with identical values are collapsed
-// first: one stands for its copies in every link.
+// Finds a table's similar pairs among those that its layout offers. Rows with identical values are
+// collapsed first: one stands for its copies in every link.
 #ifndef LSH_JOIN_JOIN_H
 #define LSH_JOIN_JOIN_H
 
-#include "join/buckets.h"
-#include "join/passes.h"
 #include "join/verifier.h"
 
 typedef struct JoinRequest {
@@ -15,29 +13,15 @@ typedef struct JoinRequest {
   int workers;
 } JoinRequest;
 
-// The walk through one bucket: the row at `pivot` meets those from `partner` on.
-typedef struct BucketWalk {
-  Numbers rows;
-  ARRAY(const uint8_t *) signatures;
-  uint64_t evictions; // the pager's count when `signatures` were looked up
-  size_t pivots, pivot, partner;
-  size_t connected; // the rows after the pivot and before this are in its cluster already
-} BucketWalk;
-
 typedef struct Join {
   Snapshot snapshot;
   Numbers next_copy; // a row's next copy + 1, or 0
   Numbers parents;   // the clusters so far, if only those are wanted
-  Passes passes;
-  Buckets buckets, next_buckets; // a worker fills the second while the first is walked
-  bool grouped_ahead;
-  Numbers keys;
-  uint32_t pass; // the one being walked + 1
-  size_t next_bucket;
-  BucketWalk walk;
   KeyedList likes;
-  Query query;
-  bool filters, verifies;
+  double allowed_loss; // 1 - recall
+  bool verifies;       // otherwise scores come from the signatures
+  bool exhausted;      // the layout has no more pairs
+  Opaque layout_state;
   Verifier verifier;
   Links candidates, links;
   size_t next_candidate, next_link;
@@ -49,7 +33,16 @@ bool join_open(Task *task, Join *join, const JoinRequest *request, bool connecti
 bool join_next(Task *task, Join *join, Link *link, bool *found);
 void join_close(Join *join);
 
-// Links the copies in the bucket being walked, and takes all but the first of each out of it.
-bool join_collapse_copies(Task *task, Join *join);
+// For layouts:
+
+typedef ARRAY(const uint8_t *) Signatures;
+
+// Offers two rows of the snapshot. Their distance counts only if the join does not verify.
+bool join_offer(Task *task, Join *join, uint32_t a, uint32_t b, double distance);
+// Waits for the verifier's oldest job.
+bool join_collect(Task *task, Join *join);
+// Links the copies among these rows, which are in ascending order and must include every copy of
+// each. All but the first of each are taken out of both lists, and left out of the snapshot.
+bool join_collapse_copies(Task *task, Join *join, Numbers *rows, Signatures *signatures);
 
 #endif

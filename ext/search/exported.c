@@ -1,5 +1,5 @@
 // Users see only a vector signature's bits. To search from them, find the row that has them.
-#include "index/postings.h"
+#include "index/layout.h"
 #include "search/search.h"
 
 // Rows whose hashes agree this often are closer than a signature can tell.
@@ -25,8 +25,7 @@ static bool take_if_exported(Task *task, const Family *family, const uint8_t *wa
 static bool find_exported_in_run(Task *task, const Family *family, Run *run, const uint8_t *wanted,
                                  Bytes *found) {
   Numbers ordinals = {0};
-  Probe probe = {0, family_key(family, wanted, 0)};
-  bool ok = run->blank || postings_probe(task, run, &probe, 1, &ordinals);
+  bool ok = run->blank || layout_of(family)->list_bucket(task, family, run, wanted, &ordinals);
   for (size_t i = 0; ok && i < ordinals.count; i++) {
     const uint8_t *candidate = run_signature(task, run, ordinals.at[i]);
     ok = candidate && (run_is_dead(run, ordinals.at[i]) ||

@@ -1,8 +1,6 @@
 #include "search/gather.h"
 
-#include "index/postings.h"
-
-enum { PROBES_AT_ONCE = 64 };
+#include "index/layout.h"
 
 // Signatures to compare, with where each came from: a run, or the tail if `run` is NULL.
 typedef struct Batch {
@@ -17,17 +15,9 @@ bool gather_restart(Task *task, Gatherer *gatherer) {
   size_t size = 0;
   for (size_t i = 0; i < runs->count; i++) size += divide_up(runs->at[i]->count, 8);
   for (size_t i = 0; i < gatherer->marked.count; i++) gatherer->seen.at[gatherer->marked.at[i]] = 0;
-  gatherer->marked.count = gatherer->candidates.count = gatherer->compared = 0;
+  gatherer->marked.count = gatherer->candidates.count = gatherer->round = 0;
+  gatherer->compared = gatherer->buckets = 0;
   return size <= gatherer->seen.count || bytes_zero(task, &gatherer->seen, size);
-}
-
-static bool shares_a_bucket(const Query *query, const uint8_t *signature) {
-  const Family *family = query->family;
-  for (uint32_t band = 0; band < family->model.banding.bands; band++)
-    if (family->kind->band_value(family, query->signature, band) ==
-        family->kind->band_value(family, signature, band))
-      return true;
-  return false;
 }
 
 // Appends the batch's survivors, leaving the candidates in no order.
@@ -43,7 +33,8 @@ static bool filter_batch(Task *task, Gatherer *gatherer, Batch *batch) {
     Hit hit = {{kept[i].distance, 0}, batch->run ? 0 : gatherer->index->tail.rowids.at[ordinal]};
     if ((batch->run && run_is_dead(batch->run, ordinal)) ||
         (gatherer->own_buckets_only &&
-         !shares_a_bucket(query, batch->signatures[kept[i].position])))
+         !layout_of(query->family)
+              ->share_bucket(query->family, query->signature, batch->signatures[kept[i].position])))
       continue;
     if ((batch->run && !run_rowid(task, batch->run, ordinal, &hit.rowid)) ||
         !array_push(task, &gatherer->candidates, hit))
@@ -68,11 +59,13 @@ static bool filter_tail(Task *task, Gatherer *gatherer) {
   return !batch.count || filter_batch(task, gatherer, &batch);
 }
 
-bool gather_tail(Task *task, Gatherer *gatherer) {
+bool gather_round(Task *task, Gatherer *gatherer, Coverage *coverage) {
   size_t before = gatherer->candidates.count;
-  if (!filter_tail(task, gatherer)) return false;
+  if (gatherer->round == 0 && !filter_tail(task, gatherer)) return false;
   gatherer->compared += gatherer->candidates.count - before;
-  hits_make_heap(&gatherer->candidates);
+  if (!layout_of(gatherer->index->family)->gather(task, gatherer, coverage)) return false;
+  if (gatherer->candidates.count > before) hits_make_heap(&gatherer->candidates);
+  gatherer->round++;
   return true;
 }
 
@@ -113,22 +106,11 @@ static bool filter_ordinals(Task *task, Gatherer *gatherer, Run *run) {
   return !batch.count || filter_batch(task, gatherer, &batch);
 }
 
-bool gather_buckets(Task *task, Gatherer *gatherer, const Probes *probes, int64_t *allowance) {
+bool gather_ordinals(Task *task, Gatherer *gatherer, size_t number) {
   const Runs *runs = &gatherer->index->runs;
-  for (size_t i = 0, base = 0; i < runs->count; base += divide_up(runs->at[i++]->count, 8)) {
-    Run *run = runs->at[i];
-    for (size_t first = 0; !run->blank && first < probes->count; first += PROBES_AT_ONCE) {
-      size_t count = min_size(probes->count - first, PROBES_AT_ONCE);
-      gatherer->ordinals.count = 0;
-      index_trim(gatherer->index);
-      if (!postings_probe(task, run, probes->at + first, count, &gatherer->ordinals)) return false;
-      *allowance -= (int64_t)(PROBE_COST * count + POSTING_COST * gatherer->ordinals.count);
-      if (*allowance < 0) break;
-      if (!keep_unseen(task, gatherer, base) || !filter_ordinals(task, gatherer, run)) return false;
-    }
-  }
-  hits_make_heap(&gatherer->candidates);
-  return true;
+  size_t base = 0;
+  for (size_t i = 0; i < number; i++) base += divide_up(runs->at[i]->count, 8);
+  return keep_unseen(task, gatherer, base) && filter_ordinals(task, gatherer, runs->at[number]);
 }
 
 bool gather_listed(Task *task, Gatherer *gatherer, const Rowids *rowids) {
@@ -196,4 +178,5 @@ void gather_free(Gatherer *gatherer) {
   array_free(&gatherer->seen);
   array_free(&gatherer->marked);
   array_free(&gatherer->ordinals);
+  opaque_free(&gatherer->layout_state);
 }

@@ -8,7 +8,6 @@ enum {
   STAGE_GROWTH = 3,
   TINY_TABLE = 200,    // up to here, ranking every row exactly is as quick as anything
   LONGEST_LIST = 2048, // a longer list of rowids is a filter, not a place to start
-  FREE_ALLOWANCE = 20000,
   SCAN_KEEPS = 512,
   KEPT_HITS = 1 << 16,
 };
@@ -108,33 +107,15 @@ static bool verify_every_row(Task *task, Search *search) {
   return ok;
 }
 
-static bool next_probes(Task *task, Search *search, size_t most, Coverage *coverage) {
-  Query *query = &search->query;
-  search->probes.count = 0;
-  if (!search->request.raw)
-    return query->family->kind->widen(task, query, search->gatherer.cutoff, most, &search->probes,
-                                      coverage);
-  *coverage = query->rounds ? COVERED : PROBE_MORE;
-  return query->rounds || query_own_buckets(task, query, &search->probes);
-}
-
-// Probes until the recall is met or a scan would be cheaper.
-static bool search_buckets(Task *task, Search *search, bool *covered) {
-  Query *query = &search->query;
-  int64_t allowance = FREE_ALLOWANCE + 2 * (int64_t)search->index->signed_rows;
-  size_t most = (size_t)allowance / PROBE_COST / max_size(search->index->runs.count, 2);
-  Coverage coverage = SCAN_INSTEAD;
-  if (!gather_tail(task, &search->gatherer)) return false;
-  for (; allowance >= 0; query->rounds++) {
-    if (!next_probes(task, search, most, &coverage)) return false;
-    if (coverage != PROBE_MORE) break;
-    query->probes_made += search->probes.count;
-    // A few exact scores tighten the limit. The rest wait until better candidates have had a turn.
-    if (!gather_buckets(task, &search->gatherer, &search->probes, &allowance) ||
-        !verify_candidates(task, search, search->wanted))
+// Takes candidates from the layout until the recall is met or a scan would be cheaper.
+static bool search_layout(Task *task, Search *search, bool *covered) {
+  // A few exact scores tighten the limit. The rest wait until better candidates have had a turn.
+  Coverage coverage = PROBE_MORE;
+  while (coverage == PROBE_MORE)
+    if (!gather_round(task, &search->gatherer, &coverage) ||
+        (coverage == PROBE_MORE && !verify_candidates(task, search, search->wanted)))
       return false;
-  }
-  search->stats.buckets += query->probes_made;
+  search->stats.buckets += search->gatherer.buckets;
   *covered = coverage == COVERED;
   return !*covered || verify_candidates(task, search, SIZE_MAX);
 }
@@ -187,9 +168,7 @@ static bool find_by_signatures(Task *task, Search *search) {
     search->stats.plan = PLAN_SIGNATURES;
     ok = gather_listed(task, &search->gatherer, only) && verify_candidates(task, search, SIZE_MAX);
   } else {
-    bool may_probe = search->allowed_loss > 0 || search->index->family->kind->lossless;
-    ok = (!may_probe || search_buckets(task, search, &covered)) &&
-         (covered || search_signatures(task, search));
+    ok = search_layout(task, search, &covered) && (covered || search_signatures(task, search));
   }
   if (search->gatherer.compared > search->stats.candidates)
     search->stats.candidates = search->gatherer.compared;
@@ -319,7 +298,6 @@ void search_free(Search *search) {
   array_free(&search->signature);
   query_free(&search->query);
   gather_free(&search->gatherer);
-  array_free(&search->probes);
   map_free(&search->settled);
   array_free(&search->held);
   array_free(&search->farthest);

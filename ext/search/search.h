@@ -39,7 +39,6 @@ typedef struct Search {
   bool by_signature, finished;
   Query query;
   Gatherer gatherer;
-  Probes probes;
   Map settled;   // rows that were verified or turned away
   Hits held;     // verified, not yet returned
   Hits farthest; // the `wanted` nearest of those, mirrored

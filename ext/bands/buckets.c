@@ -1,6 +1,20 @@
-#include "join/buckets.h"
+#include "bands/buckets.h"
+
+#include "bands/directory.h"
 
 enum { GROUP_STRIDE = 8192 };
+
+bool stored_band_keys(Task *task, const Snapshot *snapshot, uint32_t band, uint32_t *keys) {
+  for (size_t i = 0; i < snapshot->runs.count; i++)
+    if (!directory_decode(task, snapshot->index->family, snapshot->runs.at[i], band,
+                          keys + snapshot->starts.at[i]))
+      return false;
+  for (uint32_t row = snapshot->starts.at[snapshot->runs.count]; row < snapshot->count; row++) {
+    keys[row] = family_key(snapshot->index->family, snapshot_signature(task, snapshot, row), band);
+    if (!task_work(task, 20)) return false;
+  }
+  return true;
+}
 
 // Most rows are alone in their bucket. Two bits for each of some 16 cells a row, "met" and "met
 // again", drop nearly all of them before the sort.

@@ -1,8 +1,8 @@
 // A join goes over the rows in passes. Each has a mask, and puts together the rows whose signatures
 // agree under it. The masks are the table's own bands where those keep the recall; otherwise they
 // are chosen for the bound, so any bound is served by buckets.
-#ifndef LSH_JOIN_PASSES_H
-#define LSH_JOIN_PASSES_H
+#ifndef LSH_BANDS_PASSES_H
+#define LSH_BANDS_PASSES_H
 
 #include "index/snapshot.h"
 

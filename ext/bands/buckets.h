@@ -1,8 +1,8 @@
 // Groups rows by key, keeping only the buckets that hold more than one.
-#ifndef LSH_JOIN_BUCKETS_H
-#define LSH_JOIN_BUCKETS_H
+#ifndef LSH_BANDS_BUCKETS_H
+#define LSH_BANDS_BUCKETS_H
 
-#include "base/sort.h"
+#include "index/snapshot.h"
 
 typedef struct Buckets {
   Words members; // key << 32 | row, with a bucket's rows together and ascending
@@ -11,6 +11,8 @@ typedef struct Buckets {
   Bytes tallies;
 } Buckets;
 
+// Every row's key in one of the table's own bands.
+bool stored_band_keys(Task *task, const Snapshot *snapshot, uint32_t band, uint32_t *keys);
 bool buckets_group(Task *task, Buckets *buckets, const uint32_t *keys, uint32_t count,
                    const uint8_t *left_out);
 bool buckets_rows(Task *task, const Buckets *buckets, size_t number, Numbers *rows);

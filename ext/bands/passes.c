@@ -1,5 +1,7 @@
-#include "join/passes.h"
+#include "bands/passes.h"
 
+#include "bands/buckets.h"
+#include "family/probes.h"
 #include "family/sampling.h"
 #include "kernel/kernel.h"
 
@@ -205,7 +207,7 @@ void passes_free(Passes *passes) {
 
 bool passes_keys(Task *task, const Passes *passes, const Snapshot *snapshot, uint32_t pass,
                  uint32_t *keys) {
-  if (passes->stored) return snapshot_band_keys(task, snapshot, pass, keys);
+  if (passes->stored) return stored_band_keys(task, snapshot, pass, keys);
   const uint64_t *mask = passes->masks.at + pass * passes->words;
   const uint32_t *extent = passes->extents.at + (size_t)2 * pass;
   for (uint32_t row = 0; row < snapshot->count; row++) {

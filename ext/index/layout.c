@@ -1,0 +1,8 @@
+#include "index/layout.h"
+
+const Layout *layout_of(const Family *family) {
+  static const Layout *(*const layouts[])(void) = {
+      [LAYOUT_BANDS] = layout_bands,
+  };
+  return layouts[family->kind->layout]();
+}
