@@ -7,7 +7,7 @@ BEGIN {
   print "//   linked in: cc -O3 -DSQLITE_CORE -c lsh.c"
   print "//"
   while ((getline line < "LICENSE") > 0) print (line == "" ? "//" : "// " line)
-  print "#ifndef _DEFAULT_SOURCE\n#define _DEFAULT_SOURCE\n#endif"
+  print "#ifndef _GNU_SOURCE\n#define _GNU_SOURCE\n#endif"
   print "// Fused or reordered arithmetic would make signatures differ between builds."
   print "#ifdef __FAST_MATH__\n#error \"sqlite-lsh must be compiled without -ffast-math\""
   print "#elif defined(__clang__)\n#pragma STDC FP_CONTRACT OFF"

@@ -3,6 +3,7 @@
 #include "lsh.h"
 
 #include "functions/functions.h"
+#include "host/library.h"
 #include "kernel/kernel.h"
 #include "table/module.h"
 
@@ -11,10 +12,7 @@ SQLITE_EXTENSION_INIT1
 #define OLDEST_SQLITE 3034000
 
 static int register_all(sqlite3 *db, Connection *connection, Toolbox *toolbox) {
-  int code = register_status(db, connection);
-  // Functions cannot be replaced while a statement runs: this is a second load_extension().
-  if (code == SQLITE_BUSY) return SQLITE_OK;
-  if (code == SQLITE_OK) code = register_measures(db, toolbox);
+  int code = register_measures(db, toolbox);
   if (code == SQLITE_OK) code = register_signatures(db, toolbox);
   if (code == SQLITE_OK) code = register_cascades(db, toolbox);
   if (code == SQLITE_OK) code = register_minhash_agg(db);
@@ -22,7 +20,31 @@ static int register_all(sqlite3 *db, Connection *connection, Toolbox *toolbox) {
   if (code == SQLITE_OK) code = register_tune(db);
   if (code == SQLITE_OK) code = register_reports(db);
   if (code == SQLITE_OK) code = register_duplicates(db);
-  return code == SQLITE_OK ? module_register(db, connection) : code;
+  if (code == SQLITE_OK) code = module_register(db, connection);
+  return code == SQLITE_OK ? register_status(db, connection) : code;
+}
+
+// lsh_last_search() is registered last.
+static bool is_loaded_already(sqlite3 *db) {
+  sqlite3_stmt *probe = NULL;
+  int code = sqlite3_prepare_v2(db, "SELECT lsh_last_search()", -1, &probe, NULL);
+  sqlite3_finalize(probe);
+  return code == SQLITE_OK;
+}
+
+// SQLITE_BUSY means that a function exists, and cannot be replaced while a statement runs.
+static int finish_load(sqlite3 *db, int code, const char *scalar, char **error) {
+  if (code == SQLITE_OK || (code == SQLITE_BUSY && is_loaded_already(db))) return SQLITE_OK;
+  library_keep_loaded();
+  if (error && code == SQLITE_BUSY)
+    *error = sqlite3_mprintf(
+        "sqlite-lsh cannot load: the connection already has a function named %s, which SQLite "
+        "cannot replace while a statement runs; load with sqlite3_load_extension() or .load, or "
+        "before that function is defined",
+        scalar ? scalar : "minhash_agg, lsh_version, lsh_check or lsh_last_search");
+  else if (error)
+    *error = sqlite3_mprintf("sqlite-lsh cannot load: %s", sqlite3_errstr(code));
+  return code;
 }
 
 int sqlite3_lsh_init(sqlite3 *db, char **error, const sqlite3_api_routines *api) {
@@ -59,6 +81,7 @@ int sqlite3_lsh_init(sqlite3 *db, char **error, const sqlite3_api_routines *api)
   }
   connection->references = toolbox->references = 1;
   int code = register_all(db, connection, toolbox);
+  code = finish_load(db, code, toolbox->refused, error);
   connection_release(connection);
   toolbox_release(toolbox);
   return code;

@@ -75,7 +75,9 @@ int scalars_register(sqlite3 *db, Toolbox *toolbox, const Scalar *scalars, size_
       toolbox->references++;
       int code = sqlite3_create_function_v2(db, scalar->name, argc, PURE_FUNCTION, binding,
                                             call_scalar, NULL, NULL, release_binding);
-      if (code != SQLITE_OK) return code;
+      if (code == SQLITE_OK) continue;
+      toolbox->refused = scalar->name;
+      return code;
     }
   }
   return SQLITE_OK;

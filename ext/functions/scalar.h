@@ -12,6 +12,7 @@
 // One a connection. Each registered function holds a reference.
 typedef struct Toolbox {
   size_t references;
+  const char *refused; // the function that could not be registered
   Value a, b;
   Operand operands[2];
   Signer signer;
