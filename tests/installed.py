@@ -16,6 +16,7 @@ from pathlib import Path
 
 from host import ROOT
 
+PINNED = "--constraint", ROOT / "tests/constraints.txt"
 CACHE = ROOT / "build" / "packages"
 
 

@@ -10,10 +10,10 @@ SANITIZE := -O1 -g -fno-omit-frame-pointer -fno-sanitize-recover=all
 
 .PHONY: test test-all test-tools asan tsan lint
 
-$(VENV)/ready: $(REQUIREMENTS)
+$(VENV)/ready: $(REQUIREMENTS) tests/constraints.txt
 	@sh ext/require.sh python
 	$(PYTHON) -m venv $(VENV)
-	$(VENV)/bin/pip install -q $(addprefix -r ,$(REQUIREMENTS))
+	$(VENV)/bin/pip install -q -c tests/constraints.txt $(addprefix -r ,$(REQUIREMENTS))
 	@touch $@
 
 test-tools:

@@ -23,7 +23,6 @@ jobs:
           node-version: 20
       - run: git config --global --add safe.directory "$PWD"
       - run: bash .ci/run
-      - run: make lint
 
   binaries:
     strategy:

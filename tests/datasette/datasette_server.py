@@ -14,7 +14,7 @@ from host import Database
 from itsdangerous import URLSafeSerializer
 
 VERSIONS = ("0.65", "1.0")
-ALPHA = "datasette>=1.0a41"
+ALPHA = "datasette==1.0a41"
 SIGNING_SECRET = "for tests"
 GIVE_UP_SECONDS = 120
 
@@ -23,7 +23,7 @@ def installed_apart(name, requirement):
     """A folder under build/ with a package that the tests' own environment does not have."""
 
     def install(folder):
-        installed.pip("install", "--no-compile", "--target", folder, requirement)
+        installed.pip("install", "--no-compile", *installed.PINNED, "--target", folder, requirement)
 
     return installed.cached(name, requirement, install)
 
