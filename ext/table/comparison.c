@@ -4,14 +4,15 @@
 
 #include <math.h>
 
-static bool list_has_number(const Comparison *comparison) {
+static bool list_has_number(const ColumnComparison *comparison) {
   for (size_t i = 0; i < comparison->operand_count; i++)
     if (sqlite3_value_type(comparison->operands[i]) <= SQLITE_FLOAT) return true;
   return false;
 }
 
 // The column's affinity applies, unless the other side has one too: a CAST, or another column.
-static bool possible_affinities(Task *task, const Comparison *comparison, unsigned *affinities) {
+static bool possible_affinities(Task *task, const ColumnComparison *comparison,
+                                unsigned *affinities) {
   int op = comparison->term->op;
   Affinity own = comparison->traits->affinity;
   bool tests_equality = op_is_equal(op) || op_is_unequal(op);
@@ -31,19 +32,19 @@ static bool possible_affinities(Task *task, const Comparison *comparison, unsign
   return true;
 }
 
-static bool collation_is_untold(const Comparison *comparison) {
+static bool collation_is_untold(const ColumnComparison *comparison) {
   return op_is_unequal(comparison->term->op) &&
          sqlite3_value_type(*comparison->operands) == SQLITE_TEXT;
 }
 
-bool comparison_is_ambiguous(Task *task, const Comparison *comparison, bool *ambiguous) {
+bool comparison_is_ambiguous(Task *task, const ColumnComparison *comparison, bool *ambiguous) {
   unsigned affinities;
   bool ok = possible_affinities(task, comparison, &affinities);
   *ambiguous = __builtin_popcount(affinities) > 1 || collation_is_untold(comparison);
   return ok;
 }
 
-static size_t possible_collations(const Comparison *comparison, const char **names) {
+static size_t possible_collations(const ColumnComparison *comparison, const char **names) {
   const char *own = comparison->traits->collation;
   size_t count = 0;
   for (; comparison->clues && count < MOST_COLLATIONS && *comparison->clues->collations[count];
@@ -71,7 +72,7 @@ static void append_converted(sqlite3_str *sql, const char *x, Affinity affinity)
     sqlite3_str_appendf(sql, "+%s", x);
 }
 
-static void append_reading(sqlite3_str *sql, const Comparison *comparison, const char *column,
+static void append_reading(sqlite3_str *sql, const ColumnComparison *comparison, const char *column,
                            Affinity affinity, const char *collation) {
   char parameter[16];
   sqlite3_snprintf(sizeof parameter, parameter, "?%d", comparison->first_parameter);
@@ -83,7 +84,7 @@ static void append_reading(sqlite3_str *sql, const Comparison *comparison, const
 }
 
 // The list is written once, and without numbers, which SQLite looks up one by one.
-static void append_list(sqlite3_str *sql, const Comparison *comparison, const char *column,
+static void append_list(sqlite3_str *sql, const ColumnComparison *comparison, const char *column,
                         unsigned affinities, const char *collation) {
   sqlite3_str_appendf(sql, " + (SELECT total(x COLLATE \"%w\" IN (", collation);
   for (size_t i = 0; i < comparison->operand_count; i++) sqlite3_str_appendall(sql, i ? ",?" : "?");
@@ -96,7 +97,7 @@ static void append_list(sqlite3_str *sql, const Comparison *comparison, const ch
   sqlite3_str_appendall(sql, "))");
 }
 
-static bool append_readings(Task *task, const Comparison *comparison, const char *column,
+static bool append_readings(Task *task, const ColumnComparison *comparison, const char *column,
                             const char *told, sqlite3_str *sql, uint32_t *readings) {
   const char *collations[MOST_COLLATIONS] = {told};
   size_t count = collation_is_untold(comparison) ? possible_collations(comparison, collations) : 1;
@@ -116,7 +117,7 @@ static bool append_readings(Task *task, const Comparison *comparison, const char
   return true;
 }
 
-bool comparison_append(Task *task, const Comparison *comparison, const Content *content,
+bool comparison_append(Task *task, const ColumnComparison *comparison, const Content *content,
                        sqlite3_str *sql, uint32_t *readings) {
   const Term *term = comparison->term;
   sqlite3_str *name = sqlite3_str_new(content->db);

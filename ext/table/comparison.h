@@ -8,7 +8,7 @@
 #include "store/content.h"
 #include "table/queries.h"
 
-typedef struct Comparison {
+typedef struct ColumnComparison {
   const Term *term;
   const ColumnTraits *traits;
   sqlite3_value **operands;
@@ -16,12 +16,12 @@ typedef struct Comparison {
   int first_parameter;
   bool is_bound;          // to a parameter of the statement
   const TermClues *clues; // may be NULL
-} Comparison;
+} ColumnComparison;
 
 // Whether clues could rule out some of its readings.
-bool comparison_is_ambiguous(Task *task, const Comparison *comparison, bool *ambiguous);
+bool comparison_is_ambiguous(Task *task, const ColumnComparison *comparison, bool *ambiguous);
 // Appends the count, and sets `readings` to what it is for a row that surely passes.
-bool comparison_append(Task *task, const Comparison *comparison, const Content *content,
+bool comparison_append(Task *task, const ColumnComparison *comparison, const Content *content,
                        sqlite3_str *sql, uint32_t *readings);
 
 #endif

@@ -35,13 +35,13 @@ static bool sorted_has(const Rowids *rowids, int64_t rowid) {
   return rowids->count && rowids->at[low] == rowid;
 }
 
-typedef struct ListReader {
+typedef struct ListedRowids {
   const Filter *filter;
   Rowids rowids;
-} ListReader;
+} ListedRowids;
 
 static bool add_listed_rowid(Task *task, void *context, sqlite3_value *value) {
-  ListReader *reader = context;
+  ListedRowids *reader = context;
   int64_t rowid;
   bool whole;
   return value_to_integer(task, value, &rowid, &whole) &&
@@ -50,7 +50,7 @@ static bool add_listed_rowid(Task *task, void *context, sqlite3_value *value) {
 }
 
 static bool restrict_to_list(Task *task, Filter *filter, sqlite3_value *list) {
-  ListReader reader = {.filter = filter};
+  ListedRowids reader = {.filter = filter};
   bool ok = list_visit(task, list, add_listed_rowid, &reader) &&
             sort_rowids(task, reader.rowids.at, reader.rowids.count);
   array_free(&filter->list);
@@ -114,7 +114,7 @@ static bool add_operand(Task *task, void *context, sqlite3_value *value) {
 }
 
 bool filter_take_operands(Task *task, Filter *filter, sqlite3_value *value,
-                          Comparison *comparison) {
+                          ColumnComparison *comparison) {
   int op = comparison->term->op;
   size_t before = filter->operands.count;
   bool unary = op == SQLITE_INDEX_CONSTRAINT_ISNULL || op == SQLITE_INDEX_CONSTRAINT_ISNOTNULL;
@@ -132,7 +132,7 @@ bool filter_take_operands(Task *task, Filter *filter, sqlite3_value *value,
                    most);
 }
 
-bool filter_add_column(Task *task, Filter *filter, const Comparison *comparison) {
+bool filter_add_column(Task *task, Filter *filter, const ColumnComparison *comparison) {
   ColumnTest test = {comparison->term->column, 0};
   if (!filter->counts) filter->counts = sqlite3_str_new(filter->content->db);
   sqlite3_str_appendall(filter->counts, ", ");

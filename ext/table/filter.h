@@ -29,8 +29,9 @@ typedef struct Filter {
 void filter_reset(Filter *filter, Content *content);
 bool filter_add_rowid(Task *task, Filter *filter, int op, sqlite3_value *value);
 // In two steps, so that the caller can add clues to the comparison in between.
-bool filter_take_operands(Task *task, Filter *filter, sqlite3_value *value, Comparison *comparison);
-bool filter_add_column(Task *task, Filter *filter, const Comparison *comparison);
+bool filter_take_operands(Task *task, Filter *filter, sqlite3_value *value,
+                          ColumnComparison *comparison);
+bool filter_add_column(Task *task, Filter *filter, const ColumnComparison *comparison);
 bool filter_finish(Task *task, Filter *filter, uint64_t rows);
 // Refuses a row that passes under one reading of a comparison and fails under another.
 bool filter_admit(Task *task, void *filter, int64_t rowid, bool *passes);

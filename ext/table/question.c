@@ -127,8 +127,8 @@ static bool digest_term(Task *task, const Term *term, sqlite3_value *value, Dige
 static bool read_column_term(Task *task, const Reader *reader, size_t i, sqlite3_value *value) {
   Question *question = reader->question;
   const Term *term = &question->terms.at[i];
-  Comparison comparison = {term, &reader->table->queries.columns[term->column],
-                           .is_bound = sqlite3_value_frombind(value)};
+  ColumnComparison comparison = {term, &reader->table->queries.columns[term->column],
+                                 .is_bound = sqlite3_value_frombind(value)};
   bool ambiguous;
   if (!filter_take_operands(task, &question->filter, value, &comparison) ||
       !comparison_is_ambiguous(task, &comparison, &ambiguous))
