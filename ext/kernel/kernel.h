@@ -44,6 +44,9 @@ typedef struct Kernels {
   void (*minhash)(const uint32_t *keys, size_t count, const uint32_t *multipliers,
                   uint32_t *minima);
   CountDifferences *differing_bytes, *differing_bits;
+  // The differing bits of rows a[i] and b[i], where rows of `size` bytes follow each other.
+  void (*differing_pairs)(const uint8_t *rows, size_t size, const uint32_t *a, const uint32_t *b,
+                          size_t count, uint32_t *differences);
   // The sum of the weights whose bit is set, lowest bit of a byte first. `size` as above.
   int32_t (*masked_sum)(const uint8_t *bits, const int8_t *weights, size_t size);
   // out = matrix x vector. `dims` is a multiple of FLOAT_LANES.

@@ -209,6 +209,22 @@ LANES_INLINE uint32_t words_differing_bits(const uint8_t *a, const uint8_t *b, s
   return total;
 }
 
+LANES_INLINE void pairs_of_size(const uint8_t *rows, size_t size, const uint32_t *a,
+                                const uint32_t *b, size_t count, uint32_t *restrict differences) {
+  for (size_t i = 0; i < count; i++)
+    differences[i] = words_differing_bits(rows + a[i] * size, rows + b[i] * size, size);
+}
+
+LANES_INLINE void lanes_differing_pairs(const uint8_t *rows, size_t size, const uint32_t *a,
+                                        const uint32_t *b, size_t count, uint32_t *differences) {
+  if (size == 8) // the common sizes, unrolled
+    pairs_of_size(rows, 8, a, b, count, differences);
+  else if (size == 32)
+    pairs_of_size(rows, 32, a, b, count, differences);
+  else
+    pairs_of_size(rows, size, a, b, count, differences);
+}
+
 LANES_INLINE uint32_t words_differing_bytes(const uint8_t *a, const uint8_t *b, size_t size) {
   const uint64_t ones = 0x0101010101010101u, low = 0x7F * ones;
   uint32_t total = 0;
@@ -219,12 +235,17 @@ LANES_INLINE uint32_t words_differing_bytes(const uint8_t *a, const uint8_t *b, 
   return total;
 }
 
-// Defines <set>_scramble, _project, _hadamard, _dot, _squared_l2 and _l1.
+// Defines <set>_scramble, _differing_pairs, _project, _hadamard, _dot, _squared_l2 and _l1.
 // NOLINTBEGIN(bugprone-macro-parentheses): `target` is an attribute
 #define DEFINE_LANE_KERNELS(set, target)                                                           \
   target static void set##_scramble(const uint64_t *elements, size_t count, uint64_t salt,         \
                                     uint32_t *keys) {                                              \
     lanes_scramble(elements, count, salt, keys);                                                   \
+  }                                                                                                \
+  target static void set##_differing_pairs(const uint8_t *rows, size_t size, const uint32_t *a,    \
+                                           const uint32_t *b, size_t count,                        \
+                                           uint32_t *differences) {                                \
+    lanes_differing_pairs(rows, size, a, b, count, differences);                                   \
   }                                                                                                \
   target static void set##_project(const float *matrix, size_t rows, const float *vector,          \
                                    size_t dims, float *out) {                                      \
@@ -250,8 +271,9 @@ LANES_INLINE uint32_t words_differing_bytes(const uint8_t *a, const uint8_t *b, 
     .name = #set, .fold_ascii = set##_fold_ascii, .copy_words = (word_copier),                     \
     .find_stops = (stop_finder), .scramble = set##_scramble, .minhash = set##_minhash,             \
     .differing_bytes = set##_differing_bytes, .differing_bits = set##_differing_bits,              \
-    .masked_sum = set##_masked_sum, .project = set##_project, .hadamard = set##_hadamard,          \
-    .dot = set##_dot, .squared_l2 = set##_squared_l2, .l1 = set##_l1,                              \
+    .differing_pairs = set##_differing_pairs, .masked_sum = set##_masked_sum,                      \
+    .project = set##_project, .hadamard = set##_hadamard, .dot = set##_dot,                        \
+    .squared_l2 = set##_squared_l2, .l1 = set##_l1,                                                \
   }
 
 #endif
