@@ -4,6 +4,7 @@
 #include "base/random.h"
 #include "family/slots.h"
 #include "kernel/kernel.h"
+#include "value/shingle.h"
 
 enum { KEYS_AT_ONCE = 512 };
 
@@ -56,14 +57,25 @@ void minhash_finish(const Family *family, const Numbers *minima, uint8_t *restri
     slots[i] = (uint8_t)(least[i] * 0x9E3779B1u >> 24);
 }
 
+static bool add_streamed(Task *task, const Family *family, const Value *set, Numbers *minima) {
+  ElementStream stream;
+  stream_open(&stream, set);
+  while (stream_next(task, &stream) &&
+         minhash_add(task, family, stream.elements, stream.count, minima))
+    if (!stream.count) return true;
+  return false;
+}
+
 static void release_minima(void *minima) { array_free((Numbers *)minima); }
 
 static bool minhash_sign(Task *task, const Family *family, const Value *value, Signer *signer,
                          uint8_t *signature) {
   static const OpaqueType type = {sizeof(Numbers), release_minima};
   Numbers *minima = opaque_get(task, &signer->state, &type);
-  if (!minima || !minhash_begin(task, family, minima) ||
-      !minhash_add(task, family, value->elements.at, value->elements.count, minima))
+  if (!minima || !minhash_begin(task, family, minima)) return false;
+  if (!(value->streamed
+            ? add_streamed(task, family, value, minima)
+            : minhash_add(task, family, value->elements.at, value->elements.count, minima)))
     return false;
   minhash_finish(family, minima, signature);
   return true;

@@ -2,10 +2,12 @@
 #include "value/set.h"
 
 #include "kernel/kernel.h"
+#include "value/partitions.h"
+#include "value/shingle.h"
 
 #include <math.h>
 
-enum { MOST_HASHED = 1 << 16, SLOTS_PER_ELEMENT = 4, CHECK_EVERY = 32 };
+enum { MOST_HASHED = 1 << 16, SLOTS_PER_ELEMENT = 4, CHECK_EVERY = 32, MOST_REREADINGS = 8 };
 
 // A slot's mark is the latest round that met its element. The table's own elements also have this
 // bit, which is above any round; others count as absent once their round is over.
@@ -72,12 +74,35 @@ static bool overlap_by_hashing(Task *task, Value *a, const Value *b, double leas
   return task_work(task, 3 * count);
 }
 
+static bool sort_distinct(Task *task, Words *elements) {
+  return sort_words(task, elements->at, elements->count) &&
+         unique_words(task, elements->at, &elements->count);
+}
+
+// Drops repeats whenever they may have come to outnumber the rest.
+static bool gather_streamed(Task *task, Value *set) {
+  Words *elements = &set->elements;
+  ElementStream stream;
+  elements->count = 0;
+  stream_open(&stream, set);
+  for (size_t distinct = 0; stream_next(task, &stream);) {
+    if (!stream.count) return true;
+    if (!array_make_room(task, elements, stream.count)) return false;
+    memcpy(elements->at + elements->count, stream.elements, stream.count * sizeof(uint64_t));
+    elements->count += stream.count;
+    if (elements->count < 3 * distinct + MOST_HASHED) continue;
+    if (!sort_distinct(task, elements)) return false;
+    distinct = elements->count;
+  }
+  return false;
+}
+
 bool set_sort(Task *task, Value *set) {
   if (set->sorted) return true;
-  if (!sort_words(task, set->elements.at, set->elements.count) ||
-      !unique_words(task, set->elements.at, &set->elements.count))
+  if ((set->streamed && !gather_streamed(task, set)) || !sort_distinct(task, &set->elements))
     return false;
   set->sorted = true;
+  set->streamed = false;
   return true;
 }
 
@@ -122,7 +147,17 @@ static bool outlines_rule_out(Value *a, Value *b, double least) {
   return together - apart < least * (together + apart);
 }
 
+// A large text that meets one small set after another is worth the memory for its elements.
+static bool stop_rereading(Task *task, Value *a, Value *b, double least) {
+  if (a->streamed == b->streamed) return true;
+  Value *large = a->streamed ? a : b;
+  return sizes_rule_out(a, b, least) || large->table.rereadings++ < MOST_REREADINGS ||
+         set_sort(task, large);
+}
+
 bool set_overlap(Task *task, Value *a, Value *b, double least, Overlap *overlap) {
+  if (!stop_rereading(task, a, b, least)) return false;
+  if (a->streamed || b->streamed) return overlap_by_partitions(task, a, b, least, overlap);
   *overlap = (Overlap){a->elements.count, b->elements.count, 0};
   // An outline pays for itself only when its set meets several others.
   if (least > 0 && overlap->a + overlap->b <= MOST_HASHED && b->table.comparisons++ &&

@@ -78,6 +78,7 @@ static bool read_elements(Task *task, const Settings *settings, Span text, Value
       return false;
     }
     if (value->listing) value->listing->count = 0;
+    value->elements.count = 0;
   }
   return text_shingle(task, settings, text, value);
 }
@@ -87,9 +88,11 @@ static bool begin_set(Task *task, const Settings *settings, const Cell *cells, s
                       Value *value, Span *text) {
   *text = (Span){0};
   value->kind = VALUE_EMPTY;
+  value->streamed = false;
   value->elements.count = value->bytes.count = 0;
   value->sorted = value->table.filled = value->table.outlined = false;
-  value->table.comparisons = 0;
+  value->table.comparisons = value->table.rereadings = 0;
+  value->table.least_distinct = 0;
   if (count > 1 || !cell_is_signature(cells))
     return settings->input == INPUT_LIST   ? items_read(task, settings, cells, count, value)
            : settings->input == INPUT_BITS ? bits_read_positions(task, settings, cells, value)
@@ -105,7 +108,7 @@ bool set_read(Task *task, const Settings *settings, const Cell *cells, size_t co
   Span text;
   if (!begin_set(task, settings, cells, count, value, &text)) return false;
   if (text.size && !read_elements(task, settings, text, value)) return false;
-  if (value->elements.count) value->kind = VALUE_PRESENT;
+  if (value->elements.count || value->streamed) value->kind = VALUE_PRESENT;
   return true;
 }
 

@@ -16,6 +16,7 @@ typedef struct Overlap {
 // `a` keeps a table for its next comparison. As soon as the Jaccard index is sure to be under
 // `least`, it gives up and reports nothing shared.
 bool set_overlap(Task *task, Value *a, Value *b, double least, Overlap *overlap);
+// Leaves the distinct elements in `elements`, also for a set that was streamed.
 bool set_sort(Task *task, Value *set);
 bool weighted_shared(Task *task, const Value *a, const Value *b, double *weight);
 

@@ -1,174 +1,165 @@
 #include "value/shingle.h"
 
+#include "base/limits.h"
 #include "base/utf8.h"
-#include "kernel/kernel.h"
-#include "value/characters.h"
 #include "value/element.h"
 #include "value/fold.h"
+#include "value/words.h"
 
-enum { SHINGLE_STRIDE = 8192 };
+enum { STREAMED_FROM = 1 << 18, UNITS_AT_ONCE = SHINGLE_BATCH + MAX_SHINGLE };
 
-// `value->starts` gives each unit's start and then the end. Units are `gap` bytes apart.
-static bool shingle_units(Task *task, const uint8_t *text, size_t shingle, size_t gap,
-                          Value *value) {
-  const uint32_t *starts = value->starts.at;
-  size_t units = value->starts.count - 1, width = min_size(shingle, units);
-  size_t count = units ? units - width + 1 : 0;
-  if (!array_resize(task, &value->elements, count)) return false;
-  uint64_t *elements = value->elements.at;
-  for (size_t first = 0; first < count; first += SHINGLE_STRIDE) {
-    size_t stop = min_size(count, first + SHINGLE_STRIDE);
-    for (size_t i = first; i < stop; i++)
-      elements[i] = element_of_padded(text + starts[i], starts[i + width] - starts[i] - gap);
-    for (size_t i = first; value->listing && i < stop; i++) {
-      Span shingle_text = {text + starts[i], starts[i + width] - starts[i] - gap};
-      if (!listing_add(task, value->listing, shingle_text)) return false;
-    }
-    if (!task_work(task, (stop - first) * 4 + (starts[stop] - starts[first]) * width / 16))
+// Where a batch of shingles goes.
+typedef struct Batch {
+  uint64_t *elements; // with room for SHINGLE_BATCH
+  size_t count;
+  Bytes *listing;
+} Batch;
+
+// `starts` gives the start of each of the `units`, and then the end.
+static bool cut_units(Task *task, const Shingler *shingler, const uint32_t *starts, size_t units,
+                      Batch *batch) {
+  const uint8_t *text = shingler->text.bytes;
+  size_t width = min_size(shingler->shingle, units), gap = shingler->unit == UNIT_WORD;
+  size_t count = batch->count = min_size(units - width + 1, SHINGLE_BATCH);
+  uint64_t *elements = batch->elements;
+  for (size_t i = 0; i < count; i++)
+    elements[i] = element_of_padded(text + starts[i], starts[i + width] - starts[i] - gap);
+  for (size_t i = 0; batch->listing && i < count; i++)
+    if (!listing_add(task, batch->listing,
+                     (Span){text + starts[i], starts[i + width] - starts[i] - gap}))
       return false;
-  }
-  return true;
+  return task_work(task, 4 * count + (starts[count] - starts[0]) * width / 16);
 }
 
-static bool shingle_short_ascii(Task *task, Span text, size_t shingle, Words *elements) {
-  size_t width = min_size(shingle, text.size), count = text.size ? text.size - width + 1 : 0;
-  if (!array_resize(task, elements, count)) return false;
-  uint64_t *restrict out = elements->at;
-  for (size_t first = 0; first < count; first += SHINGLE_STRIDE) {
-    size_t stop = min_size(count, first + SHINGLE_STRIDE);
-#pragma GCC unroll 4
-    for (size_t i = first; i < stop; i++) out[i] = element_pack(load_u64(text.bytes + i), width);
-    if (!task_work(task, (stop - first) * 2)) return false;
-  }
-  return true;
-}
-
-static bool find_characters(Task *task, Span text, Numbers *starts) {
-  if (!array_reserve(task, starts, text.size + 1)) return false;
-  size_t count = 0;
-  for (size_t at = 0; at < text.size; at++) {
-    starts->at[count] = (uint32_t)at;
-    count += !utf8_continues(text.bytes[at]);
-    if (at % SHINGLE_STRIDE == 0 && at && !task_work(task, SHINGLE_STRIDE)) return false;
-  }
-  starts->at[count] = (uint32_t)text.size;
-  starts->count = count + 1;
-  return true;
-}
-
-// Thai, Lao, Tibetan, Myanmar, Khmer, the Tai scripts, kana, Bopomofo, Han and Yi.
-static bool is_written_without_spaces(int32_t c) {
-  static const int32_t ranges[][2] = {
-      {0xE00, 0x109F},  {0x1780, 0x17FF}, {0x1950, 0x19FF}, {0x1A20, 0x1AAF},   {0x2E80, 0x312F},
-      {0x31A0, 0xA4CF}, {0xF900, 0xFAFF}, {0xFF66, 0xFF9F}, {0x1B000, 0x1B16F}, {0x20000, 0x3FFFF}};
-  for (size_t i = 0; i < COUNT_OF(ranges) && c >= ranges[i][0]; i++)
-    if (c <= ranges[i][1]) return true;
-  return false;
-}
-
-typedef enum WordState { BETWEEN_WORDS, IN_WORD, AFTER_LONE_CHARACTER } WordState;
-
-// Copies the words, each followed by one space, and notes where they start.
-typedef struct WordCopier {
-  Bytes *words;
-  Numbers *starts;
-  WordState state;
-  bool of_symbols; // a word is any run of characters that are not white space
-} WordCopier;
-
-static size_t copy_ascii_words(WordCopier *copier, const uint8_t *text, size_t size) {
-  WordList list = {copier->words->at, copier->starts->at, copier->words->count,
-                   copier->starts->count, copier->state == IN_WORD};
-  size_t taken = kernels()->copy_words(text, size, &list);
-  copier->words->count = list.size;
-  copier->starts->count = list.count;
-  copier->state = list.in_word ? IN_WORD : BETWEEN_WORDS;
-  return taken;
-}
-
-static void end_word(WordCopier *copier) {
-  if (copier->state != BETWEEN_WORDS) copier->words->at[copier->words->count++] = ' ';
-  copier->state = BETWEEN_WORDS;
-}
-
-static size_t copy_word_character(WordCopier *copier, Span text) {
-  int32_t c;
-  size_t length = max_size(utf8_decode(text.bytes, text.size, &c), 1);
-  utf8proc_category_t category = utf8proc_category(c);
-  bool is_word = copier->of_symbols
-                     ? !is_white_space(c)
-                     : category >= UTF8PROC_CATEGORY_LU && category <= UTF8PROC_CATEGORY_NO;
-  bool stands_alone = !copier->of_symbols && is_written_without_spaces(c);
-  if (!is_word || ((stands_alone || copier->state == AFTER_LONE_CHARACTER) && !is_mark(c)))
-    end_word(copier);
-  if (!is_word) return length;
-  if (copier->state == BETWEEN_WORDS) {
-    copier->starts->at[copier->starts->count++] = (uint32_t)copier->words->count;
-    copier->state = stands_alone ? AFTER_LONE_CHARACTER : IN_WORD;
-  }
-  memcpy(copier->words->at + copier->words->count, text.bytes, length);
-  copier->words->count += length;
-  return length;
-}
-
-// The first word has a space before it too.
-static bool find_words(Task *task, Span text, bool of_symbols, Bytes *words, Numbers *starts) {
-  WordCopier copier = {words, starts, BETWEEN_WORDS, of_symbols};
-  words->count = starts->count = 0;
-  if (!array_push(task, words, ' ')) return false;
-  for (size_t at = 0;;) {
-    size_t ahead = min_size(text.size - at, SHINGLE_STRIDE), taken;
-    if (!array_make_room(task, words, ahead + 8) || !array_make_room(task, starts, ahead + 2))
-      return false;
-    if (at == text.size) break;
-    if (text.bytes[at] >= 0x80 || of_symbols) {
-      taken = copy_word_character(&copier, span_from(text, at));
+static bool cut_characters_or_words(Task *task, Shingler *shingler, Batch *batch) {
+  uint32_t starts[UNITS_AT_ONCE + 1];
+  Span text = shingler->text;
+  size_t units = 0, at = shingler->at, most = SHINGLE_BATCH + shingler->shingle;
+  while (at < text.size && units < most) {
+    size_t first = at, stop = min_size(text.size, at + most - units);
+    if (shingler->unit == UNIT_WORD) {
+      for (; at < stop; units += text.bytes[at++ - 1] == ' ') starts[units] = (uint32_t)at;
     } else {
-      if (copier.state == AFTER_LONE_CHARACTER) end_word(&copier);
-      taken = copy_ascii_words(&copier, text.bytes + at, ahead);
+      for (; at < stop; units += !utf8_continues(text.bytes[at++])) starts[units] = (uint32_t)at;
     }
-    at += taken;
-    if (!task_work(task, 15 + taken)) return false;
+    if (!task_work(task, at - first)) return false;
   }
-  end_word(&copier);
-  starts->at[starts->count++] = (uint32_t)words->count;
+  starts[units] = (uint32_t)text.size;
+  shingler->at = units < most ? text.size : starts[SHINGLE_BATCH];
+  return cut_units(task, shingler, starts, units, batch);
+}
+
+static bool cut_short_ascii(Task *task, Shingler *shingler, Batch *batch) {
+  Span text = span_from(shingler->text, shingler->at);
+  size_t width = min_size(shingler->shingle, text.size), left = text.size - width + 1;
+  size_t count = batch->count = min_size(left, SHINGLE_BATCH);
+  uint64_t *restrict out = batch->elements;
+#pragma GCC unroll 4
+  for (size_t i = 0; i < count; i++) out[i] = element_pack(load_u64(text.bytes + i), width);
+  shingler->at += count < left ? count : text.size;
+  return task_work(task, 2 * count);
+}
+
+// A word that is too short for a shingle, with the spaces around it, is one.
+static bool cut_padded(Task *task, Shingler *shingler, Batch *batch) {
+  const uint8_t *text = shingler->text.bytes;
+  size_t size = shingler->text.size, at = shingler->at, word_end = shingler->word_end, count = 0;
+  for (; at < size && count < SHINGLE_BATCH; count++) {
+    if (!word_end)
+      word_end = (size_t)((const uint8_t *)memchr(text + at + 1, ' ', size - at - 1) - text) + 1;
+    size_t end = min_size(at + shingler->shingle, word_end);
+    if (!shingler->all_ascii) {
+      end = at;
+      for (size_t i = 0; i < shingler->shingle && end < word_end; i++)
+        end += utf8_length(text[end]);
+    }
+    batch->elements[count] = element_of_padded(text + at, end - at);
+    if (batch->listing && !listing_add(task, batch->listing, (Span){text + at, end - at}))
+      return false;
+    at += utf8_length(text[at]);
+    if (end < word_end) continue;
+    at = end < size ? end - 1 : size;
+    word_end = 0;
+  }
+  shingler->at = at;
+  shingler->word_end = word_end;
+  batch->count = count;
+  return task_work(task, count * (4 + shingler->shingle));
+}
+
+static bool cut_batch(Task *task, Shingler *shingler, Batch *batch) {
+  if (shingler->unit == UNIT_PADDED) return cut_padded(task, shingler, batch);
+  if (shingler->unit == UNIT_CHAR && shingler->all_ascii && shingler->shingle <= LONGEST_PACKED &&
+      !batch->listing)
+    return cut_short_ascii(task, shingler, batch);
+  return cut_characters_or_words(task, shingler, batch);
+}
+
+static bool cut_all(Task *task, Shingler *shingler, Value *value) {
+  Words *elements = &value->elements;
+  while (shingler->at < shingler->text.size) {
+    // Only unit=padded can have more shingles than bytes, with shingle=1.
+    size_t most = min_size(SHINGLE_BATCH, (shingler->text.size - shingler->at)
+                                              << (shingler->unit == UNIT_PADDED));
+    if (!array_make_room(task, elements, most)) return false;
+    Batch batch = {elements->at + elements->count, 0, value->listing};
+    if (!cut_batch(task, shingler, &batch)) return false;
+    elements->count += batch.count;
+  }
   return true;
 }
 
-// `words` has a space at both ends of each word. A word too short for a shingle is one.
-static bool shingle_padded(Task *task, Span words, size_t shingle, Value *value) {
-  for (size_t first = 0, last; first + 1 < words.size; first = last) {
-    const uint8_t *text = words.bytes;
-    last = (size_t)((const uint8_t *)memchr(text + first + 1, ' ', words.size - first - 1) - text);
-    size_t start = first, end = first;
-    for (size_t i = 0; i < shingle && end <= last; i++) end += utf8_length(text[end]);
-    for (;; start += utf8_length(text[start]), end += utf8_length(text[end])) {
-      if (!element_add(task, value, (Span){text + start, end - start}) ||
-          !task_work(task, 5 + (end - start) / 8))
-        return false;
-      if (end > last) break;
-    }
+// Quicker, where the search for words has left their starts.
+static bool cut_known_words(Task *task, const Shingler *shingler, Value *value) {
+  size_t units = value->starts.count - 1, count = units - min_size(shingler->shingle, units) + 1;
+  if (!array_resize(task, &value->elements, count)) return false;
+  for (size_t first = 0; first < count; first += SHINGLE_BATCH) {
+    Batch batch = {value->elements.at + first, 0, value->listing};
+    if (!cut_units(task, shingler, value->starts.at + first, units - first, &batch)) return false;
   }
   return true;
 }
 
 bool text_shingle(Task *task, const Settings *settings, Span text, Value *value) {
-  bool all_ascii;
-  if (!text_fold(task, settings, text, &value->folded, &all_ascii)) return false;
-  Span folded = bytes_span(&value->folded);
-  size_t shingle = (size_t)settings->shingle;
-  if (settings->unit != UNIT_CHAR) {
-    if (!find_words(task, folded, false, &value->joined, &value->starts) ||
-        (value->starts.count == 1 && !settings->format_1 &&
-         !find_words(task, folded, true, &value->joined, &value->starts)))
-      return false;
-    value->elements.count = 0;
-    return settings->unit == UNIT_WORD
-               ? shingle_units(task, value->joined.at, shingle, 1, value)
-               : shingle_padded(task, bytes_span(&value->joined), shingle, value);
+  Shingler *shingler = &value->shingler;
+  *shingler = (Shingler){.unit = settings->unit, .shingle = (size_t)settings->shingle};
+  bool streams =
+      text.size >= STREAMED_FROM && settings->metric == METRIC_JACCARD && !value->listing;
+  bool knows_starts = settings->unit == UNIT_WORD && !streams;
+  if (!(settings->unit == UNIT_CHAR
+            ? text_fold(task, settings, text, &value->folded, &shingler->all_ascii)
+            : words_find(task, settings, text, knows_starts, value)))
+    return false;
+  if (!value->folded.count) return true;
+  shingler->text = bytes_span(&value->folded);
+  shingler->at = settings->unit == UNIT_WORD;
+  if (!streams)
+    return knows_starts ? cut_known_words(task, shingler, value) : cut_all(task, shingler, value);
+  array_free(&value->decoded);
+  array_free(&value->joined);
+  array_free(&value->piece);
+  value->streamed = true;
+  return true;
+}
+
+void stream_open(ElementStream *stream, const Value *set) {
+  stream->set = set;
+  stream->given = 0;
+  if (set->streamed) stream->shingler = set->shingler;
+}
+
+bool stream_next(Task *task, ElementStream *stream) {
+  const Value *set = stream->set;
+  if (!set->streamed) {
+    stream->elements = set->elements.at + stream->given;
+    stream->count = min_size(set->elements.count - stream->given, SHINGLE_BATCH);
+    stream->given += stream->count;
+    return true;
   }
-  if (all_ascii && shingle <= LONGEST_PACKED && !value->listing)
-    return shingle_short_ascii(task, folded, shingle, &value->elements);
-  return find_characters(task, folded, &value->starts) &&
-         shingle_units(task, folded.bytes, shingle, 0, value);
+  Batch batch = {stream->batch, 0, NULL};
+  bool ok = stream->shingler.at == stream->shingler.text.size ||
+            cut_batch(task, &stream->shingler, &batch);
+  stream->elements = stream->batch;
+  stream->count = batch.count;
+  return ok;
 }

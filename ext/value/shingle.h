@@ -4,7 +4,23 @@
 
 #include "value/value.h"
 
-// Folds valid UTF-8 and leaves its shingles, in order and with repeats, in `value->elements`.
+enum { SHINGLE_BATCH = 1024 };
+
+// Folds valid UTF-8 and leaves its shingles, in order and with repeats, in `value->elements`. They
+// take 8 bytes for each character, so under metric=jaccard a large text is `streamed` instead.
 bool text_shingle(Task *task, const Settings *settings, Span text, Value *value);
+
+// Gives a set's elements, repeats included, whether or not it is streamed.
+typedef struct ElementStream {
+  const uint64_t *elements;
+  size_t count; // at most SHINGLE_BATCH, and 0 after the last batch
+  const Value *set;
+  size_t given;
+  Shingler shingler;
+  uint64_t batch[SHINGLE_BATCH];
+} ElementStream;
+
+void stream_open(ElementStream *stream, const Value *set);
+bool stream_next(Task *task, ElementStream *stream);
 
 #endif

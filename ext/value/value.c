@@ -13,6 +13,7 @@ void value_free(Value *value) {
   array_free(&value->table.marks);
   array_free(&value->decoded);
   array_free(&value->joined);
+  array_free(&value->piece);
   array_free(&value->folded);
   array_free(&value->starts);
   array_free(&value->entries);
@@ -21,7 +22,8 @@ void value_free(Value *value) {
 
 void value_trim(Value *value) {
   size_t words = value->elements.capacity + value->table.elements.capacity;
-  size_t bytes = value->decoded.capacity + value->joined.capacity + value->folded.capacity;
+  size_t bytes = value->decoded.capacity + value->joined.capacity + value->piece.capacity +
+                 value->folded.capacity;
   if (8 * words + bytes > KEPT_BYTES) value_free(value);
 }
 

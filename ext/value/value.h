@@ -31,24 +31,37 @@ typedef struct ElementTable {
   size_t distinct;
   uint32_t round;
   bool filled;
-  unsigned comparisons; // as the second set, since it was read
+  unsigned comparisons;  // as the second set, since it was read
+  unsigned rereadings;   // of a streamed set, to compare it with small ones
+  size_t least_distinct; // that a streamed set is known to have
   bool outlined;
   uint64_t outline[64]; // a bit for each element, with collisions
 } ElementTable;
 
+// A place in a folded text, and how to cut shingles from there on.
+typedef struct Shingler {
+  Span text; // for words, each stands between two spaces
+  int64_t unit;
+  size_t shingle;
+  bool all_ascii;
+  size_t at, word_end;
+} Shingler;
+
 // A zeroed Value is ready to read into, and keeps its memory from one read to the next.
 typedef struct Value {
   ValueKind kind;
-  size_t length;   // of bits and vectors
-  double total;    // a weighted set's weight; a vector's squared length, under cosine
-  Words elements;  // of sets, with repeats until `sorted`
-  bool sorted;     // and free of repeats
+  size_t length;  // of bits and vectors
+  double total;   // a weighted set's weight; a vector's squared length, under cosine
+  Words elements; // of sets, with repeats until `sorted`
+  bool sorted;    // and free of repeats
+  bool streamed;  // a large text keeps no elements, but `shingler` to make them again
+  Shingler shingler;
   Doubles weights; // one an element
   Bytes bytes;     // bits, zero-padded to whole words; or a MinHash signature
   Floats vector;
   Bytes *listing; // if set, receives each element's text, after its length as a u32
   ElementTable table;
-  Bytes decoded, joined, folded;
+  Bytes decoded, joined, piece, folded;
   Numbers starts;
   KeyedList entries;
 } Value;
