@@ -59,6 +59,10 @@ static bool fill_fresh_index(Task *task, Builder *builder) {
     settings.length = old->family->model.length;
     settings.format_1 = old->family->settings.format_1;
   }
+  // Beside its dtype, a table may keep vectors as float32. Only their length tells the two apart.
+  if (settings.dtype != DTYPE_FLOAT32 && store->shadow.definition->keeper == KEPT_BY_TABLE &&
+      old->family && old->signed_rows)
+    settings.length = old->family->model.length;
   fresh->family = train_family(task, &store->content, settings);
   if (!fresh->family || !store_fits_length_limit(task, store, fresh->family)) return false;
   builder->batch_rows = index_batch_rows(fresh);

@@ -369,7 +369,7 @@ static bool prepare_write(Task *task, const Content *content, bool updating,
 }
 
 bool content_write(Task *task, Content *content, const int64_t *old_rowid, int64_t rowid,
-                   sqlite3_value **values) {
+                   sqlite3_value **values, Span narrow) {
   const Definition *definition = content->definition;
   if (!keeps_columns(definition)) return true;
   sqlite3_stmt **statement = old_rowid ? &content->update : &content->insert;
@@ -379,7 +379,11 @@ bool content_write(Task *task, Content *content, const int64_t *old_rowid, int64
   bool ok = true;
   for (size_t i = 0; ok && i < definition->columns.count; i++)
     ok = !column_is_kept(definition, i) ||
-         sql_succeeded(task, content->db, sqlite3_bind_value(*statement, (int)i + 3, values[i]));
+         sql_succeeded(task, content->db,
+                       narrow.size && definition->columns.at[i].indexed
+                           ? sqlite3_bind_blob64(*statement, (int)i + 3, narrow.bytes, narrow.size,
+                                                 SQLITE_STATIC)
+                           : sqlite3_bind_value(*statement, (int)i + 3, values[i]));
   ok = ok && (sql_complete(task, *statement) || explain_missing(task, content));
   sqlite3_clear_bindings(*statement);
   return ok;

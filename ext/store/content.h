@@ -73,8 +73,9 @@ bool content_result(Task *task, Content *content, int64_t rowid, size_t column,
                     sqlite3_context *context);
 
 // Each is one statement, so it happens whole or not at all. `old_rowid` is NULL for an insert.
+// `narrow`, unless it is empty, is stored in place of the indexed value.
 bool content_write(Task *task, Content *content, const int64_t *old_rowid, int64_t rowid,
-                   sqlite3_value **values);
+                   sqlite3_value **values, Span narrow);
 bool content_remove(Task *task, Content *content, int64_t rowid);
 
 #endif

@@ -168,7 +168,8 @@ static bool check_definition(Task *task, Definition *definition) {
   if (!definition->indexed_count)
     return task_refuse(task, "an lsh table needs a column to index, as in lsh(body)");
   if (definition->indexed_count > 1 &&
-      (metric_of(settings)->has_length || settings->input == INPUT_JSON))
+      (metric_of(settings)->has_length || settings->input == INPUT_JSON ||
+       settings->input == INPUT_BITS))
     return task_refuse(task,
                        "bits, vectors and input=json take one indexed column: mark the others "
                        "UNINDEXED");

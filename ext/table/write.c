@@ -5,6 +5,7 @@
 #include "follow/lifecycle.h"
 #include "store/build.h"
 #include "table/argument.h"
+#include "value/vector.h"
 
 // xUpdate's arguments.
 typedef struct Write {
@@ -126,6 +127,19 @@ static bool refuse_taken_row(Task *task, const Definition *definition, int64_t r
       definition->name, (long long)rowid);
 }
 
+// The store still holds the value that it signed.
+static bool keep_written_row(Task *task, Store *store, const Write *write, const int64_t *old_rowid,
+                             int64_t rowid) {
+  const Definition *definition = store->content.definition;
+  Bytes narrow = {0};
+  bool ok =
+      (definition->keeper != KEPT_BY_TABLE ||
+       vector_narrow(task, &definition->settings, &store->value, &narrow)) &&
+      content_write(task, &store->content, old_rowid, rowid, write->columns, bytes_span(&narrow));
+  array_free(&narrow);
+  return ok;
+}
+
 static bool write_row(Task *task, Table *table, const Write *write, sqlite3_int64 *new_rowid) {
   Store *store = &table->store;
   int64_t old = sqlite3_value_int64(write->old_rowid);
@@ -143,7 +157,7 @@ static bool write_row(Task *task, Table *table, const Write *write, sqlite3_int6
     return false;
   if (change.replaced.found && sqlite3_vtab_on_conflict(table->poller.db) != SQLITE_REPLACE)
     return refuse_taken_row(task, &table->definition, change.rowid);
-  if (!content_write(task, &store->content, old_rowid, change.rowid, write->columns)) return false;
+  if (!keep_written_row(task, store, write, old_rowid, change.rowid)) return false;
   store_apply(store, &change);
   *new_rowid = change.rowid;
   return true;

@@ -213,6 +213,8 @@ def test_a_table_of_fingerprints_against_brute_force(db):
     assert db.info("t").items() >= {"input": "bits", "bits": 1024}.items()
     with pytest.raises(SqlError, match="8 bits, but the length here is 1024"):
         db.run("INSERT INTO t VALUES (x'ff')")
+    with pytest.raises(SqlError, match="one indexed column"):
+        db.run("CREATE VIRTUAL TABLE two USING lsh(a, b, input=bits)")
 
 
 @pytest.mark.parametrize("number", [2**64 - 1, 2**63, 10**16, 10**19, 17357386176853808775])

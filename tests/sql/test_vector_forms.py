@@ -72,6 +72,29 @@ def test_a_table_finds_the_nearest_and_keeps_the_bytes(db, dtype, dims):
     assert db.value("SELECT lsh_check('t')") == "ok"
 
 
+@pytest.mark.parametrize("dtype", ["float16", "bfloat16", "int8", "uint8"])
+def test_a_vector_is_stored_narrow_unless_that_would_change_it(db, dtype):
+    db.run(f"CREATE VIRTUAL TABLE t USING lsh(note UNINDEXED, v, metric=l2, dtype={dtype})")
+    exact, inexact = [3, 0, 127], [[0.1, 0, 1], [1, 2, 70001], [1e-41, 0, 0]]
+    rows = [str(exact), blob(exact), saved(exact), *map(blob, inexact), str(inexact[0]), None]
+    db.many("INSERT INTO t VALUES ('kept', ?)", zip(rows))
+    assert db.column("SELECT v FROM t WHERE note = 'kept'") == [packed(exact, dtype)] * 3 + rows[3:]
+    db.run("DELETE FROM t WHERE rowid <= 3")
+    db.run("INSERT INTO t(t) VALUES ('rebuild')")
+    assert db.rows("SELECT rowid, distance FROM t(?, 2)", rows[3]) == [(4, 0), (7, 0)]
+    db.run("UPDATE t SET v = ? WHERE rowid = 4", str(exact))
+    assert db.value("SELECT v FROM t WHERE rowid = 4") == packed(exact, dtype)
+    assert db.value("SELECT lsh_check('t')") == "ok"
+
+
+def test_a_narrow_query_may_have_the_length_of_a_signature(db):
+    rows = embeddings("int8", 120, 64)
+    db.run("CREATE VIRTUAL TABLE t USING lsh(v, metric=cosine, dtype=int8, hashes=512)")
+    db.many("INSERT INTO t VALUES (?)", zip(rows))
+    assert db.value("SELECT length(signature) FROM t WHERE rowid = 1") == len(rows[0])
+    assert db.column("SELECT rowid FROM t(?, 1)", rows[7]) == [8]
+
+
 @pytest.mark.parametrize("dtype", DTYPES[1:])
 def test_another_type_is_refused_by_its_look_or_its_length(db, dtype):
     db.run("CREATE VIRTUAL TABLE unsized USING lsh(v, metric=cosine)")
