@@ -166,12 +166,19 @@ bool follow_drop(Task *task, Follower *follower) {
          (!watch->log.table || changelog_drop(task, &watch->log));
 }
 
-static bool report_drift(Task *task, const Definition *definition, const Drift *drift) {
-  if (is_logged(definition) && task_blames_input(&drift->first))
-    return task_corrupt(
-        task, "lsh table %.60s has a row that matches nothing until it is corrected in %.60s: %s",
-        definition->name, definition->content, drift->first.message);
-  return task_corrupt(task, "%s", drift->first.message);
+// A value that sync=log excuses may stay for good, so it must not hide a later row that differs.
+static bool report_drift(Task *task, Store *store, const Drift *drift) {
+  const Definition *definition = store->shadow.definition;
+  if (!is_logged(definition) || !task_blames_input(&drift->first))
+    return task_corrupt(task, "%s", drift->first.message);
+  Drift unexcused = {0};
+  task_start(&unexcused.first, NULL, NULL);
+  if (!compare_all_rows(task, store, &unexcused)) return false;
+  keymap_explain(&unexcused.first, &store->content.keys);
+  if (unexcused.rows) return task_corrupt(task, "%s", unexcused.first.message);
+  return task_corrupt(
+      task, "lsh table %.60s has a row that matches nothing until it is corrected in %.60s: %s",
+      definition->name, definition->content, drift->first.message);
 }
 
 static bool check_afresh(Task *task, Follower *follower, bool quick) {
@@ -185,7 +192,7 @@ static bool check_afresh(Task *task, Follower *follower, bool quick) {
     return false;
   if (watch->standing != STANDING_FOLLOWING) return task_corrupt(task, "%s", watch->cause);
   return quick || (compare_strictly(task, store, &drift) &&
-                   (!drift.rows || report_drift(task, watch->definition, &drift)));
+                   (!drift.rows || report_drift(task, store, &drift)));
 }
 
 bool follow_check(Task *task, const Follower *follower, bool quick) {

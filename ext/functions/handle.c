@@ -1,5 +1,6 @@
 #include "functions/handle.h"
 
+#include "host/token.h"
 #include "table/cursor.h"
 
 // The probe fails to prepare on almost anything but an lsh table, and finds nothing on the rest.
@@ -24,6 +25,19 @@ static bool try_table(Task *task, sqlite3 *db, Span schema, Span name, Handle *h
   return !task->code;
 }
 
+// As in SQL, a name that has a dot of its own needs quotes.
+static bool try_quoted_table(Task *task, sqlite3 *db, Span text, Handle *handle) {
+  Span schema = token_next(&text), dot = token_next(&text), name = token_next(&text);
+  if (!token_is_name(schema) || !span_is(dot, ".") || !token_is_name(name) || text.size)
+    return true;
+  char *schema_text = token_unquote(task, schema), *name_text = token_unquote(task, name);
+  bool ok = schema_text && name_text &&
+            try_table(task, db, span_of(schema_text), span_of(name_text), handle);
+  memory_free(schema_text);
+  memory_free(name_text);
+  return ok;
+}
+
 bool handle_open(Task *task, sqlite3 *db, sqlite3_value *name, Handle *handle) {
   Cell cell;
   if (!cell_from_value(task, name, &cell)) return false;
@@ -34,6 +48,7 @@ bool handle_open(Task *task, sqlite3 *db, sqlite3_value *name, Handle *handle) {
   size_t split = dot ? (size_t)(dot - text.bytes) : 0;
   if (split && !try_table(task, db, (Span){text.bytes, split}, span_from(text, split + 1), handle))
     return false;
+  if (split && !handle->table && !try_quoted_table(task, db, text, handle)) return false;
   return handle->table ||
          task_refuse(
              task,
