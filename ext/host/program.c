@@ -47,9 +47,12 @@ static const char *skip_comments(const char *sql) {
   }
 }
 
-bool program_read_running(Task *task, sqlite3 *db, Program *program) {
+bool program_read_running(Task *task, sqlite3 *db, bool with_row, Program *program) {
   for (sqlite3_stmt *statement = NULL; (statement = sqlite3_next_stmt(db, statement));) {
-    const char *sql = sqlite3_stmt_busy(statement) ? sqlite3_sql(statement) : NULL;
+    const char *sql =
+        sqlite3_stmt_busy(statement) && (sqlite3_data_count(statement) > 0) == with_row
+            ? sqlite3_sql(statement)
+            : NULL;
     if (sql) sql = skip_comments(sql);
     // A PRAGMA acts as soon as it is prepared.
     if (sql && sqlite3_strnicmp(sql, "PRAGMA", 6) != 0 && !add_statement(task, db, sql, program))

@@ -16,9 +16,9 @@ typedef struct Program {
   Bytes texts;
 } Program;
 
-// Lists every statement that has started and not finished. One that cannot be explained, as
-// under a strict authorizer, is left out.
-bool program_read_running(Task *task, sqlite3 *db, Program *program);
+// Lists the statements that have started and not finished: those that hold a row, or the others.
+// One that cannot be explained is left out.
+bool program_read_running(Task *task, sqlite3 *db, bool with_row, Program *program);
 void program_free(Program *program);
 
 // Whether its opcode is among these, which are separated by spaces.

@@ -174,11 +174,13 @@ bool shadow_write_version(Task *task, Shadow *shadow) {
 
 // SQLite has no call that sets the count, so a statement rewrites one row that many times.
 bool shadow_restore_changes(Task *task, const Shadow *shadow, int count) {
-  return count < 0 || sqlite3_changes(shadow->db) == count ||
-         sql_run(task, shadow->db,
-                 "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n LIMIT %d)"
-                 " REPLACE INTO " SHADOW("config") " SELECT 'version', %lld FROM n",
-                 count, NAMES(shadow), (long long)shadow->version);
+  if (count < 0 || sqlite3_changes(shadow->db) == count) return true;
+  sql_run(task, shadow->db,
+          "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < %d)"
+          " REPLACE INTO " SHADOW("config") " SELECT 'version', %lld FROM n WHERE %d",
+          count, NAMES(shadow), (long long)shadow->version, count);
+  if (task->code == SQLITE_AUTH) task->code = 0; // no reason to lose a transaction
+  return !task->code;
 }
 
 size_t shadow_blob_limit(const Shadow *shadow) {

@@ -39,13 +39,21 @@ static unsigned origin_of_list(const Loop *loop, const Instruction *reader) {
   return ORIGIN_LIST;
 }
 
-// A term loads its parameter twice: for xFilter, and for SQLite's own test.
-static bool is_loaded_elsewhere(const Loop *loop, const Instruction *setter) {
-  size_t loads = 0;
+static bool is_compared(const Loop *loop, int held) {
   for (const Instruction *at = loop->base; at < loop->end; at++)
-    loads += at->p1 == setter->p1 && instruction_is(at, "Variable") &&
-             !instruction_is(at + 1, "Affinity");
-  return loads > 2 && instruction_is(setter, "Variable");
+    if ((at->p3 == held && instruction_is(at, "Eq Ne SeekGE SeekLE")) ||
+        (at->p1 == held && instruction_is(at, "Eq Ne")))
+      return true;
+  return false;
+}
+
+// SQLite's own test of the term is one comparison with the parameter.
+static bool is_compared_elsewhere(const Loop *loop, const Instruction *setter) {
+  size_t comparisons = 0;
+  for (const Instruction *at = loop->base; at < loop->end; at++)
+    comparisons += at != setter && at->p1 == setter->p1 && instruction_is(at, "Variable") &&
+                   !instruction_is(at + 1, "Affinity") && is_compared(loop, at->p2);
+  return comparisons > 1 && instruction_is(setter, "Variable");
 }
 
 // Only an IN loop tests its value for NULL. A column that SQLite has replaced with a constant, as
@@ -57,7 +65,7 @@ static unsigned origin_of(const Loop *loop, size_t argument) {
     if (!sets_register(at, target)) continue;
     if (at[1].p1 == target && instruction_is(at + 1, "IsNull")) return origin_of_list(loop, at);
     if (!instruction_is(at, CONSTANTS) || can_be_skipped(loop, at)) break;
-    return ORIGIN_CONSTANT | (is_loaded_elsewhere(loop, at) ? ORIGIN_ROW : 0);
+    return ORIGIN_CONSTANT | (is_compared_elsewhere(loop, at) ? ORIGIN_ROW : 0);
   }
   return ORIGIN_ROW;
 }
@@ -139,11 +147,12 @@ static int64_t limit_in_register(const Loop *loop, const Instruction *countdown)
   return UNKNOWN_LIMIT;
 }
 
-// LIMIT, EXISTS and scalar subqueries count down to a jump out of the loop. A loop that yields its
-// rows may be left by any countdown that is not inside it.
+// LIMIT, EXISTS and scalar subqueries count down to a jump out of the loop, or just jump. A loop
+// that yields its rows may be left by any countdown that is not inside it.
 static int64_t find_limit(const Loop *loop) {
   bool yields = false;
   for (const Instruction *at = loop->filter; at < loop->end; at++) {
+    if (at < loop->next && at->p2 > loop->next - loop->base && instruction_is(at, "Goto")) return 1;
     yields |= at < loop->next && instruction_is(at, "Yield");
     if ((at < loop->next || yields) && at->p2 > loop->next - loop->base &&
         instruction_is(at, "DecrJumpZero"))
@@ -179,33 +188,75 @@ static bool tests_stray_term(const Loop *loop, const Terms *terms, int first_hid
   return false;
 }
 
-static bool study_loop(Task *task, const Loop *loop, const Terms *terms, Clues *clues) {
+// For a bound LIKE or GLOB pattern SQLite adds a range, which it leaves out when nothing is bound.
+static bool may_come_from_pattern(const Terms *terms, const Term *term) {
+  for (const Term *other = terms->at; other < terms->at + terms->count; other++)
+    if (other->column == term->column &&
+        (other->op == SQLITE_INDEX_CONSTRAINT_LIKE || other->op == SQLITE_INDEX_CONSTRAINT_GLOB))
+      return term->op == SQLITE_INDEX_CONSTRAINT_GE || term->op == SQLITE_INDEX_CONSTRAINT_LT;
+  return false;
+}
+
+static bool terms_agree(const Term *a, const Term *b) {
+  return a->role == b->role && a->op == b->op && a->column == b->column &&
+         a->literal == b->literal && a->collation.size == b->collation.size &&
+         memcmp(a->collation.bytes, b->collation.bytes, a->collation.size) == 0;
+}
+
+static bool is_same_plan(const Terms *terms, const Terms *listed) {
+  size_t agreed = 0;
+  for (const Term *term = terms->at; term < terms->at + terms->count; term++) {
+    if (agreed < listed->count && terms_agree(term, &listed->at[agreed]))
+      agreed++;
+    else if (!may_come_from_pattern(terms, term))
+      return false;
+  }
+  return agreed == listed->count;
+}
+
+static bool study_loop(Task *task, const Loop *loop, const Terms *terms, const Terms *listed,
+                       Clues *clues) {
   int64_t limit = find_limit(loop);
   if (limit > clues->limit) clues->limit = limit;
   clues->may_stop_early |= limit != NO_LIMIT;
-  for (size_t i = 0; i < terms->count; i++) {
+  for (size_t i = 0, argument = 0; argument < listed->count; i++) {
     const Term *term = &terms->at[i];
-    if (!role_is_filter(term->role) && !role_is_bound(term->role)) continue;
-    study_term(loop, terms, i, &clues->terms.at[i]);
+    if (!terms_agree(term, &listed->at[argument])) continue;
+    if (role_is_filter(term->role) || role_is_bound(term->role))
+      study_term(loop, listed, argument, &clues->terms.at[i]);
+    argument++;
     if (!task_work(task, 100 * (size_t)(loop->next - loop->base))) return false;
   }
   return true;
 }
 
-bool clues_find(Task *task, sqlite3 *db, const Definition *definition, const char *plan,
-                const Terms *terms, Clues *clues) {
+static bool study_statements(Task *task, sqlite3 *db, const Definition *definition,
+                             const Terms *terms, bool with_row, Clues *clues, bool *found) {
   Program program = {0};
-  *clues = (Clues){.terms = clues->terms};
-  bool ok =
-      array_resize(task, &clues->terms, terms->count) && program_read_running(task, db, &program);
-  if (ok) memset(clues->terms.at, 0, terms->count * sizeof *clues->terms.at);
+  Terms listed = {0};
+  bool ok = program_read_running(task, db, with_row, &program);
   for (size_t i = 0; ok && i + 1 < program.code.count; i++) {
     const Instruction *at = &program.code.at[i];
-    if (!instruction_is(at, "VFilter") || strcmp(instruction_p4(&program, at), plan) != 0) continue;
+    if (!instruction_is(at, "VFilter")) continue;
+    ok = terms_read(task, instruction_p4(&program, at), &listed);
+    if (!ok || !is_same_plan(terms, &listed)) continue;
     Loop loop = find_loop(&program, at);
+    *found = true;
     clues->has_stray_term |= tests_stray_term(&loop, terms, (int)definition->columns.count);
-    ok = study_loop(task, &loop, terms, clues);
+    ok = study_loop(task, &loop, terms, &listed, clues);
   }
+  array_free(&listed);
   program_free(&program);
   return ok;
+}
+
+// A statement that has a row is usually just waiting for its next step, so it is asked last.
+bool clues_find(Task *task, sqlite3 *db, const Definition *definition, const Terms *terms,
+                Clues *clues) {
+  bool found = false;
+  *clues = (Clues){.terms = clues->terms};
+  if (!array_resize(task, &clues->terms, terms->count)) return false;
+  memset(clues->terms.at, 0, terms->count * sizeof *clues->terms.at);
+  return study_statements(task, db, definition, terms, false, clues, &found) &&
+         (found || study_statements(task, db, definition, terms, true, clues, &found));
 }

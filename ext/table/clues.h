@@ -41,7 +41,7 @@ typedef struct Clues {
   bool has_stray_term; // a MATCH or a k that SQLite has kept from the table
 } Clues;
 
-bool clues_find(Task *task, sqlite3 *db, const Definition *definition, const char *plan,
-                const Terms *terms, Clues *clues);
+bool clues_find(Task *task, sqlite3 *db, const Definition *definition, const Terms *terms,
+                Clues *clues);
 
 #endif

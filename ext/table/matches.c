@@ -144,10 +144,7 @@ static bool count_listed_hit(Task *task, Matches *matches, bool *counts) {
   if (map_get(&kept->listed, (uint64_t)hit->rowid)) return true;
   if (kept->listed.count == matches->question->request.k) {
     *counts = false;
-    return hit_before(&kept->farthest_listed, hit) ||
-           task_refuse(task,
-                       "k cannot be counted, because SQLite hands over this IN list one value "
-                       "at a time: " USE_LIMIT);
+    return hit_before(&kept->farthest_listed, hit) || refuse_counting(task, LIST_IN_PIECES);
   }
   if (!kept->listed.count || hit_before(&kept->farthest_listed, hit)) kept->farthest_listed = *hit;
   return map_put(task, &kept->listed, (uint64_t)hit->rowid, 1);

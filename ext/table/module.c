@@ -22,6 +22,9 @@ static int table_disconnect(sqlite3_vtab *vtab) {
   return SQLITE_OK;
 }
 
+// CREATE often follows a bulk load, and restoring its count would slow the build by a fifth.
+enum { MOST_CHANGES_KEPT_BY_CREATE = 10000 };
+
 static bool create_storage(Task *task, Table *table) {
   Store *store = &table->store;
   sqlite3 *db = table->poller.db;
@@ -30,7 +33,8 @@ static bool create_storage(Task *task, Table *table) {
   table->newly_created = true;
   bool ok = shadow_allows_name(task, &store->shadow, table->definition.name) &&
             follow_create(task, &table->follower) &&
-            shadow_restore_changes(task, &store->shadow, changes);
+            (changes > MOST_CHANGES_KEPT_BY_CREATE ||
+             shadow_restore_changes(task, &store->shadow, changes));
   sqlite3_set_last_insert_rowid(db, last_insert_rowid);
   if (!ok) keymap_explain(task, &store->content.keys);
   return ok;

@@ -13,7 +13,7 @@ typedef struct ColumnTraits {
   char *collation; // NULL for BINARY
 } ColumnTraits;
 
-enum { KEPT_CLUES = 16 };
+enum { KEPT_CLUES = 256 };
 
 typedef struct Cursor Cursor;
 
@@ -21,7 +21,6 @@ typedef struct Queries {
   ColumnTraits columns[MAX_COLUMNS];
   int last_plan;           // plans are numbered, so that what is learned about one can be kept
   Clues clues[KEPT_CLUES]; // by plan
-  int last_clues;
   Search *spare_search;
   Cursor *just_opened; // until any cursor is used or closed
   Cursor *just_read;   // the one that gave the latest column, until it moves

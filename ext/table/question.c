@@ -12,7 +12,6 @@
 typedef struct Reader {
   Table *table;
   Question *question;
-  const char *plan;
   bool counts;
   int64_t limit;
 } Reader;
@@ -20,12 +19,12 @@ typedef struct Reader {
 typedef enum Use { USE_FILTER, USE_TIE, USE_LIST_VALUE } Use;
 
 // A plan is made anew after any change of the schema, so each needs one look at the unique columns.
-static bool check_unique_columns(Task *task, const Reader *reader) {
+static bool check_unique_columns(Task *task, const Reader *reader, const Clues *clues) {
   const Terms *terms = &reader->question->terms;
-  bool matters = false;
-  for (const Term *term = terms->at; term < terms->at + terms->count; term++)
-    matters |= term->role == ROLE_UNIQUE ||
-               (term->role == ROLE_COLUMN && op_is_equal(term->op) && !term->literal);
+  bool matters = terms_find(terms, ROLE_UNIQUE);
+  for (size_t i = 0; i < terms->count; i++)
+    matters |= terms->at[i].role == ROLE_COLUMN && op_is_equal(terms->at[i].op) &&
+               !terms->at[i].literal && clues->terms.at[i].origins != ORIGIN_CONSTANT;
   if (matters && !find_unique_columns(task, reader->table)) return false;
   for (const Term *term = terms->at; term < terms->at + terms->count; term++)
     if (term->role == ROLE_UNIQUE && !reader->table->queries.columns[term->column].unique)
@@ -36,13 +35,12 @@ static bool check_unique_columns(Task *task, const Reader *reader) {
 static const Clues *get_clues(Task *task, const Reader *reader) {
   Queries *queries = &reader->table->queries;
   const Question *question = reader->question;
-  for (size_t i = 0; i < KEPT_CLUES; i++)
-    if (queries->clues[i].plan == question->plan) return &queries->clues[i];
-  Clues *clues = &queries->clues[queries->last_clues = (queries->last_clues + 1) % KEPT_CLUES];
+  Clues *clues = &queries->clues[question->plan % KEPT_CLUES];
+  if (clues->plan == question->plan) return clues;
   // In this order, so that explaining the statement makes the same plan again.
-  if (!clues_find(task, reader->table->poller.db, &reader->table->definition, reader->plan,
-                  &question->terms, clues) ||
-      !check_unique_columns(task, reader))
+  if (!clues_find(task, reader->table->poller.db, &reader->table->definition, &question->terms,
+                  clues) ||
+      !check_unique_columns(task, reader, clues))
     return NULL;
   clues->plan = question->plan;
   return clues;
@@ -56,29 +54,37 @@ static bool check_plan(Task *task, const Reader *reader) {
   return clues && (!clues->has_stray_term || task_refuse(task, STRAY_TERM));
 }
 
-static bool refuse_counting(Task *task, const char *cause) {
-  return task_refuse(task, "k cannot be counted, because %s: " USE_LIMIT, cause);
+static size_t count_open_equalities(const Terms *terms) {
+  size_t count = 0;
+  for (const Term *term = terms->at; term < terms->at + terms->count; term++)
+    count += role_is_filter(term->role) && op_is_equal(term->op) && !term->literal;
+  return count;
 }
 
-// A bound value is marked as one even where it stands in for another table's column.
+// Adds what the API tells to the clues. They come first, since a value is marked as bound even
+// where it stands in for another table's column.
+static unsigned possible_origins(const Terms *terms, const Term *term, unsigned clues,
+                                 sqlite3_value *value) {
+  if (sqlite3_value_frombind(value)) return clues ? clues : ORIGIN_CONSTANT;
+  if (!host_tells_operands()) return clues ? clues : ORIGIN_CONSTANT | ORIGIN_ROW | ORIGIN_LIST;
+  // This host would have told a list that is not of row values, and a literal with no COLLATE.
+  if (!clues) return count_open_equalities(terms) > 1 ? ORIGIN_ROW | ORIGIN_LIST : ORIGIN_ROW;
+  if (clues != ORIGIN_CONSTANT) return clues & ~(unsigned)ORIGIN_CONSTANT;
+  return term->role == ROLE_ROWID ? ORIGIN_ROW : ORIGIN_CONSTANT;
+}
+
 static bool use_of_equality(Task *task, const Reader *reader, const Clues *clues, size_t i,
                             sqlite3_value *value, Use *use) {
-  bool is_bound = sqlite3_value_frombind(value);
-  const Term *term = &reader->question->terms.at[i];
-  unsigned origins = clues->terms.at[i].origins;
-  if (!origins) origins = is_bound ? ORIGIN_CONSTANT : ORIGIN_CONSTANT | ORIGIN_ROW;
-  // Such a host would have told a literal, unless a COLLATE follows it.
-  if (origins & ORIGIN_CONSTANT && !is_bound && host_tells_operands() &&
-      (origins != ORIGIN_CONSTANT || term->role == ROLE_ROWID))
-    origins =
-        (origins & ~(unsigned)ORIGIN_CONSTANT) | (origins == ORIGIN_CONSTANT ? ORIGIN_ROW : 0);
+  const Terms *terms = &reader->question->terms;
+  const Term *term = &terms->at[i];
+  unsigned origins = possible_origins(terms, term, clues->terms.at[i].origins, value);
   if (origins & (ORIGIN_LIST | ORIGIN_VARYING_LIST)) {
     *use = USE_LIST_VALUE;
     // SQLite then compares as if the list had no affinity, and may give a row twice or not at all.
     bool loses_affinity = term->role == ROLE_COLUMN && sqlite3_value_type(value) <= SQLITE_FLOAT &&
                           reader->table->queries.columns[term->column].affinity != AFFINITY_NUMERIC;
     return (origins == ORIGIN_LIST && !loses_affinity && !clues->may_stop_early) ||
-           refuse_counting(task, "SQLite hands over this IN list one value at a time");
+           refuse_counting(task, LIST_IN_PIECES);
   }
   if (!term_names_one_row(&reader->table->queries, term)) return true;
   if (origins == ORIGIN_ROW) *use = USE_TIE;
@@ -263,7 +269,7 @@ bool question_read(Task *task, Table *table, Question *question, int number, con
   filter_reset(&question->filter, &table->store.content);
   if (!find_query(task, table, question, argv, argc)) return false;
   if (question->query && !sqlite3_value_bytes(question->query)) return true;
-  Reader reader = {table, question, plan, .counts = terms_find(&question->terms, ROLE_K)};
+  Reader reader = {table, question, .counts = terms_find(&question->terms, ROLE_K)};
   if (!check_plan(task, &reader)) return false;
   for (size_t i = 0; i < argc; i++)
     if (!read_argument(task, &reader, i, argv[i])) return false;

@@ -8,18 +8,26 @@ void term_append(sqlite3_str *plan, const Term *term) {
                       (int)term->collation.size, term->collation.bytes);
 }
 
+// Reads a number, and the character that must follow it.
+static bool read_field(const char **plan, char separator, int *number) {
+  char *end;
+  *number = (int)strtol(*plan, &end, 10);
+  *plan = end + 1;
+  return *end == separator;
+}
+
 bool terms_read(Task *task, const char *plan, Terms *terms) {
   for (terms->count = 0; plan && *plan;) {
-    char *end;
-    Term term = {.role = (Role)*plan};
-    term.op = (int)strtol(plan + 1, &end, 10);
-    term.column = (int)strtol(end + 1, &end, 10);
-    long flags = strtol(end + 1, &end, 10);
+    Term term = {.role = (Role)*plan++};
+    int flags, size;
+    if (!read_field(&plan, ',', &term.op) || !read_field(&plan, ',', &term.column) ||
+        !read_field(&plan, ',', &flags) || !read_field(&plan, ':', &size) || size < 0 ||
+        memchr(plan, 0, (size_t)size))
+      return array_push(task, terms, (Term){.role = ROLE_NONE});
     term.literal = flags & 1;
     term.rechecked = flags & 2;
-    term.collation.size = (size_t)strtol(end + 1, &end, 10);
-    term.collation.bytes = (const uint8_t *)end + 1;
-    plan = end + 1 + term.collation.size;
+    term.collation = (Span){(const uint8_t *)plan, (size_t)size};
+    plan += size;
     if (!array_push(task, terms, term)) return false;
   }
   return true;

@@ -24,10 +24,16 @@ typedef enum Role {
 // The cure wherever k cannot be counted rightly.
 #define USE_LIMIT "write ORDER BY distance LIMIT n in place of k = n"
 
+#define LIST_IN_PIECES "SQLite hands over this IN list one value at a time"
+
 #define STRAY_TERM                                                                                 \
   "unable to use function MATCH in the requested context: MATCH and k must be terms that AND "     \
   "joins in the table's own WHERE or ON clause, with no RIGHT or FULL join beside it. Put the "    \
   "search into a subquery with ORDER BY distance LIMIT n, and join that"
+
+static inline bool refuse_counting(Task *task, const char *cause) {
+  return task_refuse(task, "k cannot be counted, because %s: " USE_LIMIT, cause);
+}
 
 // Stands for an SQLITE_INDEX_CONSTRAINT_EQ that brings a whole IN list.
 enum { OP_IN_LIST = 1 };
@@ -43,7 +49,7 @@ typedef struct Term {
 typedef ARRAY(Term) Terms;
 
 void term_append(sqlite3_str *plan, const Term *term);
-// The terms point into `plan`.
+// The terms point into `plan`. Another module's plan ends in a term with ROLE_NONE.
 bool terms_read(Task *task, const char *plan, Terms *terms);
 // The first term with this role, or NULL.
 const Term *terms_find(const Terms *terms, Role role);

@@ -191,7 +191,7 @@ class Writer:
 
     def filter(self):
         rng = self.rng
-        kind = rng.choices(range(7), [10, 4, 1, 2, 1, 1, 0.5])[0]
+        kind = rng.choices(range(7), [10, 4, 1, 2, 1, 2, 0.5])[0]
         if kind < 3:
             return [self.comparison, self.in_list, self.row_value][kind]()
         if kind == 3:
@@ -202,7 +202,10 @@ class Writer:
             low, high = (self.constant(self.value_for(column)) for _ in range(2))
             return f"@.{column} BETWEEN {low} AND {high}"
         if kind == 5:
-            return rng.choice(["@.lang IS NULL", "@.cat NOTNULL", "@.lang LIKE 'e%'"])
+            pattern = rng.choice(["@.lang LIKE ", "@.name GLOB "]) + self.constant(
+                rng.choice(["e%", "n1*", "%n"])
+            )
+            return rng.choice(["@.lang IS NULL", "@.cat NOTNULL", *[pattern] * 3])
         self.has_many_terms = True
         return " AND ".join(f"@.rowid != {rng.randrange(200)}" for _ in range(rng.randint(12, 36)))
 

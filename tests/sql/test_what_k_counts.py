@@ -4,6 +4,7 @@ Row i is at distance i from the query.
 """
 
 import random
+import sqlite3
 from contextlib import closing
 
 import pytest
@@ -117,6 +118,26 @@ def test_ties_in_a_trigger(docs):
         END;
         INSERT INTO asked SELECT id FROM docs""")
     assert docs.column("SELECT id FROM found ORDER BY id") == [1, 2, 3, 17]
+
+
+def test_a_waiting_statement_is_not_mistaken_for_the_running_one(docs):
+    waiting = docs.stream(
+        f"SELECT d.id FROM docs d CROSS JOIN t ON t.rowid = d.id AND {M} AND k = 9"
+    )
+    assert next(waiting) == (1,)
+    assert docs.rows(f"SELECT rowid, ?1 FROM t WHERE rowid = ?1 AND {M} AND k = 9", 15) == [
+        (15, 15)
+    ]
+    assert len(list(waiting)) == 8
+
+
+def test_an_authorizer_that_allows_no_pragma_and_no_recursion(docs):
+    docs.script("CREATE VIRTUAL TABLE own USING lsh(body); CREATE TABLE other(a)")
+    denied = sqlite3.SQLITE_PRAGMA, sqlite3.SQLITE_RECURSIVE
+    docs.raw.set_authorizer(lambda action, *_: sqlite3.SQLITE_DENY if action in denied else 0)
+    assert docs.column(f"SELECT rowid FROM t WHERE {M} AND k = 2 AND lang = ?", "fr") == [2, 4]
+    docs.script("BEGIN; INSERT INTO own VALUES ('kept'); DELETE FROM other; COMMIT")
+    assert docs.column("SELECT body FROM own('kept')") == ["kept"]
 
 
 def test_a_views_collation_is_kept(db):
