@@ -36,8 +36,9 @@ STATEMENTS = [
     "SAVEPOINT s; RELEASE s",
     "SAVEPOINT s; ROLLBACK TO s",
     "COMMIT; BEGIN",
-    "CREATE TABLE scratch(a); ALTER TABLE scratch ADD b; DROP TABLE scratch",
 ]
+if SQLITE_VERSION >= (3, 40):  # 3.34 zeroes changes() itself when it prepares a statement again
+    STATEMENTS.append("CREATE TABLE scratch(a); ALTER TABLE scratch ADD b; DROP TABLE scratch")
 
 
 @pytest.mark.parametrize("kind", [OWN, FOLLOWING])
