@@ -139,7 +139,11 @@ static bool report_storage(Task *task, Rows *rows, Store *store) {
 static bool report_following(Task *task, Rows *rows, Watch *watch) {
   int64_t pending = 0;
   bool has_log = false;
-  return (!watch->log.table || changelog_exists(task, &watch->log, &has_log)) &&
+  const Definition *definition = watch->definition;
+  return report_text_value(task, rows, "content_key",
+                           definition->keeper == KEPT_BY_CONTENT ? definition->content_key
+                                                                 : NULL) &&
+         (!watch->log.table || changelog_exists(task, &watch->log, &has_log)) &&
          (!has_log || changelog_count(task, &watch->log, &pending)) &&
          report_integer(task, rows, "pending", pending) &&
          report_text_value(task, rows, "stale",
