@@ -9,6 +9,8 @@ enum {
   TINY_TABLE = 200,    // up to here, ranking every row exactly is as quick as anything
   LONGEST_LIST = 2048, // a longer list of rowids is a filter, not a place to start
   SCAN_KEEPS = 512,
+  MANY_CANDIDATES = 16,
+  REMEMBERED_SCORES = 1024,
   KEPT_HITS = 1 << 16,
 };
 
@@ -28,13 +30,10 @@ static bool note_nearness(Task *task, Search *search, Hit hit) {
   return true;
 }
 
-// A row that no longer exists or has become empty scores NaN, which no bound admits.
-static bool score_exactly(Task *task, Search *search, double reach, Hit *hit) {
+static bool score_row_value(Task *task, Search *search, double reach, Hit *hit) {
   const Family *family = search->index->family;
-  hit->score = (Score){NAN, NAN};
-  search->stats.verified++;
   Value *row = &search->row_value;
-  if (!source_read(task, &search->source, family, hit->rowid, row)) return false;
+  search->stats.verified++;
   if (row->kind == VALUE_PRESENT)
     return family->metric->measure(task, &search->value, row, reach, &hit->score);
   const uint8_t *stored = NULL; // where the row's value is itself a signature
@@ -42,7 +41,37 @@ static bool score_exactly(Task *task, Search *search, double reach, Hit *hit) {
          (!stored || family_estimate(task, family, search->signature.at, stored, &hit->score));
 }
 
-static bool verify_row(Task *task, Search *search, Hit hit) {
+// A row that no longer exists or has become empty scores NaN, which no bound admits.
+static bool score_exactly(Task *task, Search *search, double reach, Hit *hit) {
+  hit->score = (Score){NAN, NAN};
+  return source_read(task, &search->source, search->index->family, hit->rowid,
+                     &search->row_value) &&
+         score_row_value(task, search, reach, hit);
+}
+
+// Takes the score of an equal value, if this stage has met one. A score that stopped short at
+// `reach` stays good, since a stage's reach only shrinks.
+static bool score_once(Task *task, Search *search, double reach, Hit *hit) {
+  const Source *source = &search->source;
+  const Cell *cells = NULL;
+  uint64_t hash = 0;
+  bool ok = source->fetch(task, source->host, hit->rowid, &cells) &&
+            (!cells || row_hash(task, cells, source->columns, &hash));
+  uint32_t known = map_get(&search->scored, hash);
+  ok = ok && (!cells || known ||
+              row_read(task, search->index->family, hit->rowid, cells, source->columns,
+                       &search->row_value));
+  source->release(source->host);
+  hit->score = cells && known ? search->scores.at[known - 1] : (Score){NAN, NAN};
+  if (!ok || !cells || known) return ok;
+  if (search->scored.count == REMEMBERED_SCORES) map_clear(&search->scored);
+  search->scores.count = search->scored.count;
+  return score_row_value(task, search, reach, hit) &&
+         array_push(task, &search->scores, hit->score) &&
+         map_put(task, &search->scored, hash, (uint32_t)search->scores.count);
+}
+
+static bool verify_row(Task *task, Search *search, Hit hit, bool may_be_copy) {
   const Request *request = &search->request;
   bool passes = true, single_stage = request->k != NO_K;
   Hit limit = stage_limit(search);
@@ -51,7 +80,7 @@ static bool verify_row(Task *task, Search *search, Hit hit) {
   double reach = single_stage ? limit.score.distance + 1e-9 : search->reach;
   if (scores_are_final(search))
     hit.score = family_score_at(search->index->family, hit.score.distance);
-  else if (!score_exactly(task, search, reach, &hit))
+  else if (!(may_be_copy ? score_once : score_exactly)(task, search, reach, &hit))
     return false;
   if (!bounds_admit(&request->bounds, hit.score) || (single_stage && hit_before(&limit, &hit)))
     return true;
@@ -59,6 +88,16 @@ static bool verify_row(Task *task, Search *search, Hit hit) {
     return !request->returns_missed_rows || hits_push(task, &search->missed, hit);
   return hits_push(task, &search->held, hit) && note_nearness(task, search, hit) &&
          task_work(task, 100);
+}
+
+// Copies have one signature, so they come one after another with the same least distance. Looking
+// out for them pays only among many candidates.
+static bool may_have_copies(Search *search, Hit hit) {
+  const Hits *candidates = &search->gatherer.candidates;
+  bool tied = hit.score.distance == search->last_bound ||
+              (candidates->count && hit.score.distance == candidates->at->score.distance);
+  search->last_bound = hit.score.distance;
+  return tied && (search->scored.count || candidates->count >= MANY_CANDIDATES);
 }
 
 // Verifies up to `most` candidates, likeliest first, while they could still change the answer.
@@ -70,7 +109,8 @@ static bool verify_candidates(Task *task, Search *search, size_t most) {
     Hit hit = hits_pop(candidates);
     if (!task_work(task, 50)) return false;
     if (map_get(&search->settled, (uint64_t)hit.rowid)) continue;
-    if (!map_put(task, &search->settled, (uint64_t)hit.rowid, 1) || !verify_row(task, search, hit))
+    if (!map_put(task, &search->settled, (uint64_t)hit.rowid, 1) ||
+        !verify_row(task, search, hit, may_have_copies(search, hit)))
       return false;
     most--;
   }
@@ -80,7 +120,7 @@ static bool verify_candidates(Task *task, Search *search, size_t most) {
 
 static bool verify_unless_settled(Task *task, Search *search, int64_t rowid) {
   return map_get(&search->settled, (uint64_t)rowid) ||
-         verify_row(task, search, (Hit){.rowid = rowid});
+         verify_row(task, search, (Hit){.rowid = rowid}, false);
 }
 
 static bool verify_listed_rows(Task *task, Search *search, const Rowids *rowids) {
@@ -177,6 +217,7 @@ static bool find_by_signatures(Task *task, Search *search) {
 
 static bool run_stage(Task *task, Search *search) {
   search->farthest.count = 0;
+  map_clear(&search->scored);
   for (size_t i = 0; i < search->held.count; i++)
     if (!note_nearness(task, search, search->held.at[i])) return false;
   if (!aim_search(task, search)) return false;
@@ -299,6 +340,8 @@ void search_free(Search *search) {
   query_free(&search->query);
   gather_free(&search->gatherer);
   map_free(&search->settled);
+  map_free(&search->scored);
+  array_free(&search->scores);
   array_free(&search->held);
   array_free(&search->farthest);
   array_free(&search->missed);

@@ -39,12 +39,14 @@ typedef struct Search {
   bool by_signature, finished;
   Query query;
   Gatherer gatherer;
-  Map settled;   // rows that were verified or turned away
+  Map settled; // rows that were verified or turned away
+  Map scored;  // by the hash of a value that this stage has verified: its place + 1 in `scores`
+  ARRAY(Score) scores;
   Hits held;     // verified, not yet returned
   Hits farthest; // the `wanted` nearest of those, mirrored
   Hits missed;   // nearer than a row that had been returned when they were found
   size_t wanted, ready;
-  double reach, allowed_loss, last_distance;
+  double reach, allowed_loss, last_distance, last_bound;
   uint64_t start_version, family_version;
 } Search;
 

@@ -1,5 +1,7 @@
 #include "search/source.h"
 
+#include "base/hash.h"
+
 #include <math.h>
 
 bool row_read(Task *task, const Family *family, int64_t rowid, const Cell *cells, size_t count,
@@ -7,6 +9,17 @@ bool row_read(Task *task, const Family *family, int64_t rowid, const Cell *cells
   if (family->metric->read(task, &family->settings, cells, count, value)) return true;
   task_locate(task, "row %lld", (long long)rowid);
   return false;
+}
+
+bool row_hash(Task *task, const Cell *cells, size_t count, uint64_t *hash) {
+  *hash = 0;
+  for (const Cell *cell = cells; cell < cells + count; cell++) {
+    Span data = cell->type == CELL_REAL ? (Span){(const uint8_t *)&cell->real, sizeof cell->real}
+                                        : cell->data;
+    *hash = hash_seeded(data.bytes, data.size, *hash + cell->type);
+    if (!task_work(task, 10 + data.size / 8)) return false;
+  }
+  return true;
 }
 
 bool source_read(Task *task, const Source *source, const Family *family, int64_t rowid,

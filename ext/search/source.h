@@ -18,6 +18,8 @@ bool source_read(Task *task, const Source *source, const Family *family, int64_t
                  Value *value);
 bool row_read(Task *task, const Family *family, int64_t rowid, const Cell *cells, size_t count,
               Value *value);
+// Equal for rows whose cells are equal.
+bool row_hash(Task *task, const Cell *cells, size_t count, uint64_t *hash);
 
 // All inclusive. `except` is NaN where nothing is left out.
 typedef struct Interval {
