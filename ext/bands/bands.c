@@ -25,7 +25,8 @@ static bool largest_bucket(Task *task, const Snapshot *snapshot, size_t *rows) {
     ok = stored_band_keys(task, snapshot, band, keys.at) &&
          buckets_group(task, &buckets, keys.at, snapshot->count, snapshot->left_out.at);
     for (size_t i = 0; ok && i < buckets.order.count; i++) {
-      ok = buckets_rows(task, &buckets, i, &members) && task_work(task, 10 + members.count);
+      ok = buckets_rows(task, &buckets, i, snapshot->left_out.at, &members) &&
+           task_work(task, 10 + members.count);
       *rows = max_size(*rows, members.count);
     }
   }

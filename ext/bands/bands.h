@@ -12,8 +12,8 @@ bool bands_seal(Task *task, const SealedRows *rows, RunWriter *writer);
 bool bands_merge(Task *task, const MergedRows *rows, RunWriter *writer);
 bool bands_check(Task *task, const Family *family, Run *run);
 // probing.c
-bool bands_gather(Task *task, struct Gatherer *gatherer, Coverage *coverage);
+bool bands_gather(Task *task, Gatherer *gatherer, Coverage *coverage);
 // pairing.c
-bool bands_pair(Task *task, struct Join *join, bool *finished);
+bool bands_pair(Task *task, Join *join, bool *finished);
 
 #endif

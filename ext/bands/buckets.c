@@ -46,21 +46,17 @@ static bool keep_likely_members(Task *task, Buckets *buckets, const uint32_t *ke
   return true;
 }
 
-static size_t bucket_end(const Words *members, size_t start) {
-  size_t end = start + 1;
-  while (end < members->count && members->at[end] >> 32 == members->at[start] >> 32) end++;
-  return end;
-}
-
 bool buckets_group(Task *task, Buckets *buckets, const uint32_t *keys, uint32_t count,
                    const uint8_t *left_out) {
+  return keep_likely_members(task, buckets, keys, count, left_out) && buckets_sort(task, buckets);
+}
+
+bool buckets_sort(Task *task, Buckets *buckets) {
   const Words *members = &buckets->members;
   buckets->order.count = 0;
-  if (!keep_likely_members(task, buckets, keys, count, left_out) ||
-      !sort_upper_halves(task, members->at, members->count))
-    return false;
+  if (!sort_upper_halves(task, members->at, members->count)) return false;
   for (size_t start = 0, end; start < members->count; start = end) {
-    end = bucket_end(members, start);
+    end = same_upper_half_end(members, start);
     if (end - start > 1 && !array_push(task, &buckets->order, members->at[start] << 32 | start))
       return false;
     if (!task_work(task, 5)) return false;
@@ -68,11 +64,16 @@ bool buckets_group(Task *task, Buckets *buckets, const uint32_t *keys, uint32_t 
   return sort_upper_halves(task, buckets->order.at, buckets->order.count);
 }
 
-bool buckets_rows(Task *task, const Buckets *buckets, size_t number, Numbers *rows) {
+bool buckets_rows(Task *task, const Buckets *buckets, size_t number, const uint8_t *left_out,
+                  Numbers *rows) {
   size_t start = (uint32_t)buckets->order.at[number];
-  size_t count = bucket_end(&buckets->members, start) - start;
-  if (!array_resize(task, rows, count)) return false;
-  for (size_t i = 0; i < count; i++) rows->at[i] = (uint32_t)buckets->members.at[start + i];
+  size_t end = same_upper_half_end(&buckets->members, start);
+  if (!array_reserve(task, rows, end - start)) return false;
+  rows->count = 0;
+  for (size_t i = start; i < end; i++) {
+    uint32_t row = rows->at[rows->count] = (uint32_t)buckets->members.at[i];
+    rows->count += !bit_at(left_out, row);
+  }
   return true;
 }
 

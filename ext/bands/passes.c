@@ -1,7 +1,7 @@
 #include "bands/passes.h"
 
 #include "bands/buckets.h"
-#include "family/probes.h"
+#include "family/bitbands.h"
 #include "family/sampling.h"
 #include "kernel/kernel.h"
 
@@ -12,21 +12,22 @@ enum {
   MOST_OUTLIERS = 256,
   SAMPLED_ROWS = BOUND_BATCH,
   LONGEST_RANDOM_MASK = 96,
-  MOST_KEPT_BLOCKS = 6,
+  MOST_PART_ORDER = 10,
   // Rough nanoseconds, to weigh more passes against fuller buckets.
   ROW_COST = 15,
+  SIEVED_ROW_COST = 3,
   PAIR_COST = 4,
 };
 
-// Masks of `size` random slots; or, if `blocks` is set, of every choice of `size` blocks of slots.
+// Masks of `size` random slots; or, if `parts` is set, a covering for `size` - 1 differing bits.
 typedef struct Scheme {
   double cost;
-  uint32_t passes, size, blocks;
+  uint32_t passes, size, parts;
 } Scheme;
 
 typedef struct Planner {
   const Family *family;
-  double rows;
+  double rows, row_cost;
   Doubles far, near; // the share of all pairs, and of those at the bound, by differing slots
   Scheme best;
 } Planner;
@@ -53,22 +54,32 @@ static bool find_outliers(Task *task, Passes *passes, const Snapshot *snapshot, 
   return !task->code;
 }
 
-static bool sample_far_pairs(Task *task, Planner *planner, const Snapshot *snapshot) {
+// Only pairs beyond the bound count. No mask is meant to part the others, and a crowd of them would
+// make every scheme look as costly as comparing all pairs. Copies count once, as they are walked.
+static bool sample_far_pairs(Task *task, Planner *planner, const Snapshot *snapshot,
+                             double chance) {
   const Family *family = planner->family;
   const uint8_t *sample[SAMPLED_ROWS];
-  uint32_t differing[SAMPLED_ROWS];
-  size_t count = min_size(snapshot->count, SAMPLED_ROWS);
+  uint32_t differing[SAMPLED_ROWS], near = (uint32_t)lround((1 - chance) * family->slots);
+  size_t count = min_size(snapshot->count, SAMPLED_ROWS), distinct = 0;
   size_t size = round_up((size_t)family->slots * family->kind->slot_bits, 64) / 8;
-  CountDifferences *compare =
-      family->kind->slot_bits == 8 ? kernels()->differing_bytes : kernels()->differing_bits;
-  for (size_t i = 0; i < count; i++) {
-    sample[i] =
-        snapshot_signature(task, snapshot, (uint32_t)((uint64_t)i * snapshot->count / count));
-    if (!sample[i] || !task_work(task, i * size / 16)) return false;
-    compare(sample[i], sample, i, size, differing);
-    for (size_t j = 0; j < i; j++)
-      planner->far.at[min_size(differing[j], family->slots)] += 2.0 / (double)(count * (count - 1));
+  bool has_bytes = family->kind->slot_bits == 8;
+  CountDifferences *compare = has_bytes ? kernels()->differing_bytes : kernels()->differing_bits;
+  for (uint64_t i = 0; i < count; i++) {
+    uint64_t row = i * snapshot->count / count + mix64(i) % (snapshot->count / count);
+    sample[distinct] = snapshot_signature(task, snapshot, (uint32_t)row);
+    if (!sample[distinct] || !task_work(task, distinct * size / 16)) return false;
+    compare(sample[distinct], sample, distinct, size, differing);
+    bool is_copy = false;
+    for (size_t j = 0; j < distinct; j++) is_copy |= differing[j] == 0;
+    for (size_t j = 0; !is_copy && j < distinct; j++)
+      if (differing[j] > near)
+        planner->far.at[min_size(differing[j], family->slots)] +=
+            2.0 / (double)(count * (count - 1));
+    distinct += !is_copy;
   }
+  // A sample from one crowd may miss the rows outside it, so one unrelated row is assumed.
+  planner->far.at[has_bytes ? family->slots : family->slots / 2] += 2.0 / (double)count;
   return true;
 }
 
@@ -82,11 +93,15 @@ static double share_missed(const Doubles *pairs, double slots_a_mask, double pas
   return missed;
 }
 
-static void consider_scheme(Planner *planner, Scheme scheme, double slots_a_mask) {
-  double together = 1 - share_missed(&planner->far, slots_a_mask, 1);
-  double row_cost = ROW_COST + (double)planner->family->signature_size / 8;
-  scheme.cost =
-      scheme.passes * planner->rows * (row_cost + together * planner->rows / 2 * PAIR_COST);
+static double pass_cost(const Planner *planner, double slots_a_mask) {
+  double together = 0, slots = (double)planner->far.count - 1;
+  for (size_t differing = 1; differing < planner->far.count; differing++)
+    if (planner->far.at[differing] > 0)
+      together += planner->far.at[differing] * pow(1 - (double)differing / slots, slots_a_mask);
+  return planner->rows * (planner->row_cost + together * planner->rows / 2 * PAIR_COST);
+}
+
+static void consider_scheme(Planner *planner, Scheme scheme) {
   if (scheme.cost < planner->best.cost) planner->best = scheme;
 }
 
@@ -102,34 +117,61 @@ static bool consider_random_masks(Task *task, Planner *planner, double chance, d
       if (!task_work(task, 20 * (size_t)slots)) return false;
     }
     if (passes > MOST_PASSES) break;
-    consider_scheme(planner, (Scheme){.passes = passes, .size = size}, size);
+    consider_scheme(planner, (Scheme){passes * pass_cost(planner, size), passes, size, 0});
   }
   return true;
 }
 
-// Of radius + n blocks, some n hold no differing bit: trying every choice of n misses nothing.
-static void consider_blocks(Planner *planner, uint32_t radius) {
-  uint32_t bits = planner->family->slots;
-  for (uint32_t kept = 1; kept <= MOST_KEPT_BLOCKS && radius + kept <= bits; kept++) {
-    double passes = round(exp(log_choose(radius + kept, kept)));
-    if (passes > MOST_PASSES) break;
-    consider_scheme(planner, (Scheme){0, (uint32_t)passes, kept, radius + kept},
-                    (double)bits * kept / (radius + kept));
-  }
+// A covering misses nothing (Pagh, "Locality-sensitive hashing without false negatives"). The bits
+// are dealt into parts whose orders add up to radius + 1, so some part has fewer differing bits
+// than its order d. Each bit of a part gets a label of d bits, and for each of the 2^d - 1 numbers
+// v there is a mask of the bits whose label has an odd number of ones in common with v. Fewer than
+// d labels cannot span the space, so one mask avoids them all. Each has about half the part's bits.
+static uint32_t part_order(Scheme scheme, uint32_t part) {
+  return scheme.size / scheme.parts + (part < scheme.size % scheme.parts);
 }
 
-static bool choose_scheme(Task *task, const Snapshot *snapshot, double chance, double miss,
-                          Scheme *scheme) {
+static uint32_t part_masks(Scheme scheme, uint32_t part) {
+  return (1u << part_order(scheme, part)) - 1;
+}
+
+// How many bits the first `parts` parts need for each bit in a mask, so that all masks are as long.
+static double bits_a_mask_bit(Scheme scheme, uint32_t parts) {
+  double bits = 0;
+  for (uint32_t part = 0; part < parts; part++) bits += 2 - 2.0 / (part_masks(scheme, part) + 1);
+  return bits;
+}
+
+static bool consider_coverings(Task *task, Planner *planner, uint32_t radius) {
+  for (uint32_t parts = 1; parts <= min_size(radius + 1, MOST_PASSES); parts++) {
+    Scheme scheme = {.size = radius + 1, .parts = parts};
+    if (part_order(scheme, 0) > MOST_PART_ORDER) continue;
+    for (uint32_t part = 0; part < parts; part++) scheme.passes += part_masks(scheme, part);
+    double mask_bits = planner->family->slots / bits_a_mask_bit(scheme, parts);
+    // With bits for fewer than half of its labels, a part would have some very short masks.
+    if (scheme.passes > MOST_PASSES || 4 * mask_bits < part_masks(scheme, 0)) continue;
+    scheme.cost = scheme.passes * pass_cost(planner, mask_bits);
+    consider_scheme(planner, scheme);
+    if (!task_work(task, 10 * (planner->far.count + parts))) return false;
+  }
+  return true;
+}
+
+static bool choose_scheme(Task *task, const Snapshot *snapshot, bool sieved, double chance,
+                          double miss, Scheme *scheme) {
   const Family *family = snapshot->index->family;
   double rows = snapshot->count;
+  double row_cost = (sieved ? SIEVED_ROW_COST : ROW_COST) + (double)family->signature_size / 8;
   // One pass with an empty mask compares every pair.
-  Planner planner = {family, rows, .best = {.cost = rows * rows / 2 * PAIR_COST, .passes = 1}};
+  Planner planner = {family, rows, row_cost,
+                     .best = {.cost = rows * rows / 2 * PAIR_COST, .passes = 1}};
   size_t size = (size_t)family->slots + 1;
   bool ok = array_resize(task, &planner.far, size) && array_resize(task, &planner.near, size);
   if (ok) memset(planner.far.at, 0, size * sizeof(double));
-  ok = ok && sample_far_pairs(task, &planner, snapshot);
+  ok = ok && sample_far_pairs(task, &planner, snapshot, chance);
   bool lossless = family->kind->lossless;
-  if (ok && lossless) consider_blocks(&planner, (uint32_t)lround((1 - chance) * family->slots));
+  if (ok && lossless)
+    ok = consider_coverings(task, &planner, (uint32_t)lround((1 - chance) * family->slots));
   if (ok && miss > 0 && !family->untrained && !(lossless && family->slots <= ALWAYS_EXACT_BITS))
     ok = consider_random_masks(task, &planner, chance, miss);
   *scheme = planner.best;
@@ -145,12 +187,33 @@ static void mask_slot(const Family *family, uint8_t *mask, size_t slot) {
     bit_set(mask, slot);
 }
 
-static void next_choice(uint32_t *chosen, uint32_t size, uint32_t blocks) {
-  uint32_t at = size;
-  while (at > 0 && chosen[at - 1] == blocks - size + at - 1) at--;
-  if (at == 0) return;
-  chosen[at - 1]++;
-  for (; at < size; at++) chosen[at] = chosen[at - 1] + 1;
+static bool mask_by_covering(Task *task, const Family *family, Scheme scheme, uint8_t *masks) {
+  // Bits are dealt at random, since neighbouring bits of an image's hash tend to agree.
+  Numbers deck = {0};
+  bool ok = bitbands_sample(task, (uint64_t)family->settings.seed, family->slots,
+                            &(Banding){.bands = 1, .rows = family->slots}, &deck);
+  double mask_bits = family->slots / bits_a_mask_bit(scheme, scheme.parts);
+  for (uint32_t part = 0, dealt = 0; ok && part < scheme.parts; part++) {
+    uint32_t labels = part_masks(scheme, part);
+    size_t end =
+        min_size((size_t)lround(mask_bits * bits_a_mask_bit(scheme, part + 1)), deck.count);
+    for (uint32_t label = labels; dealt<end; dealt++, label = label> 1 ? label - 1 : labels)
+      for (uint32_t v = 1; v <= labels; v++)
+        if (__builtin_parity(label & v))
+          bit_set(masks + (v - 1) * family->signature_size, deck.at[dealt]);
+    masks += labels * family->signature_size;
+    ok = task_work(task, (size_t)(4 * mask_bits * labels) + part);
+  }
+  array_free(&deck);
+  return ok;
+}
+
+static void mask_by_slots(const Family *family, Scheme scheme, bool stored, uint8_t *masks) {
+  Random random = random_start((uint64_t)family->settings.seed, STREAM_JOIN);
+  for (size_t pass = 0; pass < scheme.passes; pass++)
+    for (size_t i = 0; i < scheme.size; i++)
+      mask_slot(family, masks + pass * family->signature_size,
+                stored ? pass * scheme.size + i : (size_t)random_below(&random, family->slots));
 }
 
 static bool make_masks(Task *task, Passes *passes, const Family *family, Scheme scheme) {
@@ -159,18 +222,13 @@ static bool make_masks(Task *task, Passes *passes, const Family *family, Scheme 
   if (!array_resize(task, &passes->masks, passes->count * passes->words) ||
       !array_resize(task, &passes->extents, (size_t)2 * passes->count))
     return false;
-  Random random = random_start((uint64_t)family->settings.seed, STREAM_JOIN);
-  uint32_t chosen[MOST_KEPT_BLOCKS] = {0, 1, 2, 3, 4, 5};
+  uint8_t *masks = memset(passes->masks.at, 0, passes->count * family->signature_size);
+  if (!scheme.parts)
+    mask_by_slots(family, scheme, passes->stored, masks);
+  else if (!mask_by_covering(task, family, scheme, masks))
+    return false;
   for (size_t pass = 0; pass < passes->count; pass++) {
-    uint64_t *mask = memset(passes->masks.at + pass * passes->words, 0, family->signature_size);
-    for (size_t i = 0; i < scheme.size; i++) {
-      size_t slot = passes->stored  ? pass * scheme.size + i
-                    : scheme.blocks ? chosen[i]
-                                    : (size_t)random_below(&random, family->slots);
-      for (; slot < family->slots; slot += scheme.blocks ? scheme.blocks : family->slots)
-        mask_slot(family, (uint8_t *)mask, slot);
-    }
-    if (scheme.blocks) next_choice(chosen, scheme.size, scheme.blocks);
+    const uint64_t *mask = passes->masks.at + pass * passes->words;
     uint32_t first = 0, end = (uint32_t)passes->words;
     while (first < end && !mask[first]) first++;
     while (first < end && !mask[end - 1]) end--;
@@ -194,7 +252,7 @@ bool passes_choose(Task *task, Passes *passes, const Snapshot *snapshot, double 
   Scheme scheme = {.size = banding->rows};
   if (passes->stored)
     scheme.passes = (uint32_t)fmin(banding->bands, bands_needed(chance, banding->rows, miss));
-  else if (!choose_scheme(task, snapshot, chance, miss, &scheme))
+  else if (!choose_scheme(task, snapshot, passes->sieved, chance, miss, &scheme))
     return false;
   return make_masks(task, passes, family, scheme);
 }
@@ -205,30 +263,40 @@ void passes_free(Passes *passes) {
   array_free(&passes->outliers);
 }
 
+void passes_hash(const Passes *passes, uint32_t pass, const uint8_t *signatures, size_t count,
+                 uint32_t *keys) {
+  const uint64_t *mask = passes->masks.at + pass * passes->words;
+  const uint32_t *extent = passes->extents.at + (size_t)2 * pass;
+  size_t size = 8 * passes->words, first = extent[0], end = extent[1];
+  for (size_t row = 0; row < count; row++, signatures += size) {
+    uint64_t hash = 0;
+    for (size_t i = first; i < end; i++) {
+      hash = (hash ^ (load_u64(signatures + 8 * i) & mask[i])) * GOLDEN_RATIO;
+      hash ^= hash >> 32;
+    }
+    keys[row] = (uint32_t)(hash * GOLDEN_RATIO >> (64 - KEY_BITS));
+  }
+}
+
 bool passes_keys(Task *task, const Passes *passes, const Snapshot *snapshot, uint32_t pass,
                  uint32_t *keys) {
   if (passes->stored) return stored_band_keys(task, snapshot, pass, keys);
-  const uint64_t *mask = passes->masks.at + pass * passes->words;
-  const uint32_t *extent = passes->extents.at + (size_t)2 * pass;
   for (uint32_t row = 0; row < snapshot->count; row++) {
     index_trim(snapshot->index);
     const uint8_t *signature = snapshot_signature(task, snapshot, row);
     if (!signature || !task_work(task, 8 + passes->words)) return false;
-    uint64_t hash = 0;
-    for (size_t i = extent[0]; i < extent[1]; i++)
-      hash += mix64((load_u64(signature + 8 * i) & mask[i]) + i * GOLDEN_RATIO);
-    keys[row] = (uint32_t)(hash >> (64 - KEY_BITS));
+    passes_hash(passes, pass, signature, 1, keys + row);
   }
   return true;
 }
 
-bool passes_first_to_agree(const Passes *passes, uint32_t pass, const uint8_t *a,
-                           const uint8_t *b) {
-  for (size_t earlier = 0; earlier <= pass; earlier++) {
-    const uint64_t *mask = passes->masks.at + earlier * passes->words;
-    size_t i = passes->extents.at[2 * earlier], end = passes->extents.at[2 * earlier + 1];
-    while (i < end && !((load_u64(a + 8 * i) ^ load_u64(b + 8 * i)) & mask[i])) i++;
-    if (i == end) return earlier == pass;
+uint32_t passes_first_to_agree(const Passes *passes, uint32_t end, const uint8_t *a,
+                               const uint8_t *b) {
+  for (size_t pass = 0; pass < end; pass++) {
+    const uint64_t *mask = passes->masks.at + pass * passes->words;
+    size_t i = passes->extents.at[2 * pass], stop = passes->extents.at[2 * pass + 1];
+    while (i < stop && !((load_u64(a + 8 * i) ^ load_u64(b + 8 * i)) & mask[i])) i++;
+    if (i == stop) return (uint32_t)pass;
   }
-  return false;
+  return end;
 }

@@ -9,6 +9,7 @@
 typedef struct Passes {
   uint32_t count;
   bool stored; // pass n is band n
+  bool sieved; // see bands/sieve.h; the caller sets it
   size_t words;
   Words masks;
   Numbers extents; // for each mask, its first word that is not zero and its last + 1
@@ -23,7 +24,11 @@ void passes_free(Passes *passes);
 // A key of KEY_BITS for every row: equal where the masked signatures are.
 bool passes_keys(Task *task, const Passes *passes, const Snapshot *snapshot, uint32_t pass,
                  uint32_t *keys);
-// Whether this pass is the first in which the two agree, which makes the pair its own to verify.
-bool passes_first_to_agree(const Passes *passes, uint32_t pass, const uint8_t *a, const uint8_t *b);
+// The same for signatures that follow each other, unless the passes are stored.
+void passes_hash(const Passes *passes, uint32_t pass, const uint8_t *signatures, size_t count,
+                 uint32_t *keys);
+// The first pass before `end` in which the two agree, or `end`.
+uint32_t passes_first_to_agree(const Passes *passes, uint32_t end, const uint8_t *a,
+                               const uint8_t *b);
 
 #endif

@@ -20,6 +20,11 @@ static inline size_t same_key_end(const Keyed *items, size_t start, size_t count
   while (end < count && items[end].key == items[start].key) end++;
   return end;
 }
+static inline size_t same_upper_half_end(const Words *words, size_t start) {
+  size_t end = start + 1;
+  while (end < words->count && words->at[end] >> 32 == words->at[start] >> 32) end++;
+  return end;
+}
 // Drops repeats from sorted words.
 bool unique_words(Task *task, uint64_t *words, size_t *count);
 

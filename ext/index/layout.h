@@ -7,8 +7,8 @@
 #include "index/snapshot.h"
 #include "index/writer.h"
 
-struct Gatherer; // search/gather.h
-struct Join;     // join/join.h
+typedef struct Gatherer Gatherer; // search/gather.h
+typedef struct Join Join;         // join/join.h
 
 // The rows of a run that is sealed from the tail, in rowid order.
 typedef struct SealedRows {
@@ -42,9 +42,9 @@ typedef struct Layout {
 
   // One round of a query: adds rows of the runs to the gatherer's candidates. The search verifies
   // the best of them, which may lower the cutoff, and asks again while the answer is PROBE_MORE.
-  bool (*gather)(Task *task, struct Gatherer *gatherer, Coverage *coverage);
+  bool (*gather)(Task *task, Gatherer *gatherer, Coverage *coverage);
   // One short step of a join: offers it more pairs, each only once, or sets `finished`.
-  bool (*pair)(Task *task, struct Join *join, bool *finished);
+  bool (*pair)(Task *task, Join *join, bool *finished);
 
   // A bucket is the rows that a query meets first, such as those with one key in one band.
   bool (*share_bucket)(const Family *family, const uint8_t *a, const uint8_t *b);

@@ -3,16 +3,13 @@
 #include "join/join.h"
 
 static bool hash_row_value(Task *task, const Join *join, uint32_t row, uint64_t *hash) {
-  const Source *source = &join->verifier.source;
+  const Source *source = &join->request.source;
   const Cell *cells;
   int64_t rowid;
   bool ok = snapshot_rowid(task, &join->snapshot, row, &rowid) &&
-            source->fetch(task, source->host, rowid, &cells);
+            source->fetch(task, source->host, rowid, &cells) &&
+            (!cells || row_hash(task, cells, source->columns, hash));
   if (ok && !cells) *hash = mix64(row); // an absent row is nobody's copy
-  for (size_t i = 0; ok && cells && i < source->columns; i++) {
-    *hash = hash_seeded(cells[i].data.bytes, cells[i].data.size, *hash + cells[i].type);
-    ok = task_work(task, cells[i].data.size / 8);
-  }
   source->release(source->host);
   return ok;
 }
@@ -25,7 +22,7 @@ static bool link_copies(Task *task, Join *join, const Keyed *copies, size_t coun
   }
   uint32_t first = (uint32_t)copies[0].payload;
   Link link = {first, first, family_score_at(join->snapshot.index->family, 0)};
-  return !bounds_admit(&join->verifier.bounds, link.score) || array_push(task, &join->links, link);
+  return !bounds_admit(&join->request.bounds, link.score) || array_push(task, &join->links, link);
 }
 
 static bool link_equal_values(Task *task, Join *join, Keyed *likes, size_t count) {

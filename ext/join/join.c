@@ -3,17 +3,27 @@
 #include "index/layout.h"
 #include "join/forest.h"
 
+enum { OWN_BYTES = 40 << 20, MOST_SPARE_BYTES = 1 << 30 };
+
+size_t join_spare_bytes(const Index *index) {
+  uint64_t cached = 0;
+  for (size_t i = 0; i < index->runs.count; i++)
+    cached += (uint64_t)index->runs.at[i]->page_count * PAGE_BYTES;
+  size_t unused = cached < index->cache_limit ? index->cache_limit - (size_t)cached : 0;
+  return OWN_BYTES + min_size(unused, MOST_SPARE_BYTES - OWN_BYTES);
+}
+
 bool join_open(Task *task, Join *join, const JoinRequest *request, bool connecting) {
   const Family *family = request->index->family;
   Snapshot *snapshot = &join->snapshot;
-  double reach = bounds_reach(&request->bounds, family);
+  join->request = *request;
+  double reach = join->reach = bounds_reach(&request->bounds, family);
   if (!snapshot_open(task, snapshot, request->index) ||
       (connecting && !forest_plant(task, &join->parents, snapshot->count)))
     return false;
   join->exhausted = snapshot->count < 2 || reach < 0;
   if (join->exhausted) return true;
   join->verifies = request->source.columns && !family->kind->lossless;
-  join->allowed_loss = 1 - request->recall;
   join->verifier =
       (Verifier){snapshot, request->source, request->bounds, reach, .connecting = connecting};
   if (!array_resize(task, &join->next_copy, (size_t)snapshot->count)) return false;
@@ -36,7 +46,7 @@ void join_close(Join *join) {
 bool join_offer(Task *task, Join *join, uint32_t a, uint32_t b, double distance) {
   Link link = {a, b, family_score_at(join->snapshot.index->family, distance)};
   if (join->verifies) return array_push(task, &join->candidates, link);
-  return !bounds_admit(&join->verifier.bounds, link.score) || array_push(task, &join->links, link);
+  return !bounds_admit(&join->request.bounds, link.score) || array_push(task, &join->links, link);
 }
 
 bool join_collect(Task *task, Join *join) {
@@ -52,10 +62,16 @@ static bool find_representative(Task *task, const Join *join, uint32_t *row) {
   return true;
 }
 
+bool join_rowid(Task *task, const Join *join, uint32_t row, int64_t *rowid) {
+  return find_representative(task, join, &row) && snapshot_rowid(task, &join->snapshot, row, rowid);
+}
+
 static bool pass_on_candidate(Task *task, Join *join) {
   Link link = join->candidates.at[join->next_candidate++];
   if (join->next_candidate == join->candidates.count)
     join->next_candidate = join->candidates.count = 0;
+  uint32_t *parents = join->parents.at;
+  if (parents && forest_root(parents, link.a) == forest_root(parents, link.b)) return true;
   return find_representative(task, join, &link.a) && find_representative(task, join, &link.b) &&
          verifier_add(task, &join->verifier, link);
 }

@@ -14,13 +14,14 @@ typedef struct JoinRequest {
 } JoinRequest;
 
 typedef struct Join {
+  JoinRequest request;
+  double reach;
   Snapshot snapshot;
   Numbers next_copy; // a row's next copy + 1, or 0
   Numbers parents;   // the clusters so far, if only those are wanted
   KeyedList likes;
-  double allowed_loss; // 1 - recall
-  bool verifies;       // otherwise scores come from the signatures
-  bool exhausted;      // the layout has no more pairs
+  bool verifies;  // otherwise scores come from the signatures
+  bool exhausted; // the layout has no more pairs
   Opaque layout_state;
   Verifier verifier;
   Links candidates, links;
@@ -37,8 +38,13 @@ void join_close(Join *join);
 
 typedef ARRAY(const uint8_t *) Signatures;
 
+// What a join may take for copies of rows: a fixed amount, and the part of the table's cache that
+// its pages cannot fill. At most 1 GiB, so that counts of what is in it fit in 32 bits.
+size_t join_spare_bytes(const Index *index);
 // Offers two rows of the snapshot. Their distance counts only if the join does not verify.
 bool join_offer(Task *task, Join *join, uint32_t a, uint32_t b, double distance);
+// The rowid to read for a row's value.
+bool join_rowid(Task *task, const Join *join, uint32_t row, int64_t *rowid);
 // Waits for the verifier's oldest job.
 bool join_collect(Task *task, Join *join);
 // Links the copies among these rows, which are in ascending order and must include every copy of

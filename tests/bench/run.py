@@ -20,6 +20,7 @@ SECTIONS = [
     "vectors",
     "families",
     "hamming",
+    "crowds",
     "growth",
     "kernels",
     "distributed_dedupe",

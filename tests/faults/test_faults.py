@@ -28,6 +28,18 @@ SCALARS = """
     SELECT * FROM lsh_tune(0.8, 8)"""
 
 
+CROWDS = """
+    CREATE VIRTUAL TABLE temp.sets USING lsh(v, unit=word, threshold=0.75, recall=1, hashes=8);
+    CREATE VIRTUAL TABLE temp.bags USING lsh(v, unit=word, threshold=0.75, recall=1, hashes=8,
+      metric=weighted_jaccard);
+    WITH n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n LIMIT 20)
+    INSERT INTO sets SELECT printf('a b c d e %d %d', i, i + 1) FROM n;
+    INSERT INTO bags SELECT v FROM sets;"""
+CROWDED_JOINS = (
+    "SELECT * FROM lsh_pairs('bags'); SELECT * FROM lsh_clusters('sets', 0.75, 'leader')"
+)
+
+
 def statements(specimen):
     table, query = specimen.written, specimen.value(7)
     search = f"SELECT rowid, v, distance, signature FROM t WHERE t MATCH {query}"
@@ -60,6 +72,7 @@ def statements(specimen):
         every["train"] = "INSERT INTO t(t) VALUES ('train')"
     if specimen == SPECIMENS[0]:
         every["scalars"] = SCALARS
+        every["crowds"] = CROWDED_JOINS
     return every
 
 
@@ -101,6 +114,8 @@ class Case(NamedTuple):
         prelude = "PRAGMA cache_size = 2;" if self.resource == "disk" else ""
         if self.operation in ("fill", "two_tables"):
             prelude += f"{self.specimen.create('u')};"
+        if self.operation == "crowds":
+            prelude += CROWDS
         if self.operation != "connect":
             prelude += "SELECT 1 FROM t WHERE 0;"
         if not self.in_transaction:

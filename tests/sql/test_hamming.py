@@ -2,8 +2,10 @@
 
 import random
 
+import numpy as np
 import pytest
 from host import SqlError
+from sql.planted import connected_clusters, found_clusters, found_pairs
 from sql.points import assert_recall, assert_recall_at_bound
 
 
@@ -167,3 +169,24 @@ def test_the_first_value_fixes_the_length(db):
     db.run("INSERT INTO t(v) VALUES (NULL), (''), ('00ff00')")
     assert db.info("t")["bits"] == 24
     assert db.rows("SELECT rowid, distance FROM t WHERE v MATCH '000000'") == [(3, 8)]
+
+
+@pytest.mark.parametrize("count", [1500, pytest.param(20000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    ("bits", "radius"),
+    [(24, 1), (33, 3), (64, 0), (64, 4), (64, 6), (64, 10), (100, 13), (256, 31), (256, 48)],
+)
+def test_a_join_misses_no_pair_at_the_radius(db, bits, radius, count):
+    """Among a crowd of equal hashes and one of nearly equal ones."""
+    chance = random.Random(radius)
+    rows = [chance.getrandbits(bits) for _ in range(count)]
+    rows += [flipped(chance, row, bits, radius + (i % 5 == 0)) for i, row in enumerate(rows[::2])]
+    rows += [flipped(chance, 0, bits, chance.randint(0, radius + 1)) for _ in range(100)] + [1] * 70
+    fill(db, rows, bits, f"radius={radius}")
+    words = np.array([[row >> at & 2**64 - 1 for row in rows] for at in range(0, bits, 64)], "u8")
+    truth = {}
+    for a in range(len(rows)):
+        apart = np.bitwise_count(words[:, a, None] ^ words[:, a + 1 :]).sum(0)
+        truth |= {(a, a + 1 + b): apart[b] for b in np.flatnonzero(apart <= radius).tolist()}
+    assert found_pairs(db) == truth
+    assert found_clusters(db, "connected") == connected_clusters(truth)

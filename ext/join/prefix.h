@@ -1,0 +1,53 @@
+// The exact prefix filter (Bayardo, Ma and Srikant's AllPairs). Order every set's tokens rarest
+// first. Two sets that match share so much that they must share one of their first few tokens, so
+// only those, the prefixes, are indexed and looked up. A template's tokens come last and cost
+// nothing. The filter misses no match, and every score that it gives is exact.
+#ifndef LSH_JOIN_PREFIX_H
+#define LSH_JOIN_PREFIX_H
+
+#include "join/sets.h"
+#include "search/source.h"
+
+// A measure that depends only on two sizes and an overlap: the sum, over shared tokens, of the
+// lesser weight. Jaccard is one; so are containment, and the cosine with squared weights.
+typedef struct OverlapMeasure {
+  Score (*score)(double overlap, double a, double b);
+  // The largest that another set can be and still reach the threshold with a set of `size`, if they
+  // share no more than `overlap`. It must not fall as the overlap grows.
+  double (*largest_partner)(double threshold, double size, double overlap);
+} OverlapMeasure;
+
+typedef enum Matching {
+  MATCH_ALL,
+  MATCH_CONNECTING, // a match is left out where earlier ones connect its two sets already
+  MATCH_ONCE,       // a set that has been matched, or has looked for matches, is not matched again
+} Matching;
+
+typedef struct PrefixRequest {
+  const OverlapMeasure *measure;
+  double threshold; // above 0, and no higher than any similarity that the bounds admit
+  Bounds bounds;
+  Matching matching;
+  bool has_outsiders; // `prefix_match` will be called
+} PrefixRequest;
+
+typedef struct SetMatch {
+  uint32_t set;
+  Score score;
+} SetMatch;
+typedef ARRAY(SetMatch) SetMatches;
+
+typedef struct PrefixFilter PrefixFilter;
+
+// The sets must stay as they are until it is closed.
+PrefixFilter *prefix_open(Task *task, const Sets *sets, const PrefixRequest *request);
+void prefix_close(PrefixFilter *filter);
+// About how much memory `prefix_open` would take.
+size_t prefix_bytes(const Sets *sets, double threshold);
+
+// Lists matches of one of the filter's own sets. Calls for every set give each pair once.
+bool prefix_match_own(Task *task, PrefixFilter *filter, uint32_t number, SetMatches *matches);
+// Lists the matches of a set from `sets_translate`.
+bool prefix_match(Task *task, PrefixFilter *filter, Set set, SetMatches *matches);
+
+#endif

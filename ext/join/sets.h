@@ -1,0 +1,63 @@
+// Many sets, held compactly for an exact join. Each distinct element gets a number, its token, in
+// order of first appearance. Rows that share a template then share long stretches of consecutive
+// tokens, and a stretch takes four bytes.
+#ifndef LSH_JOIN_SETS_H
+#define LSH_JOIN_SETS_H
+
+#include "base/memory.h"
+
+enum { TOKEN_BITS = 27, MOST_TOKENS = 1 << TOKEN_BITS, LONGEST_STRETCH = 1 << (32 - TOKEN_BITS) };
+
+static inline uint32_t stretch_first(uint32_t stretch) { return stretch % MOST_TOKENS; }
+static inline uint32_t stretch_length(uint32_t stretch) { return stretch / MOST_TOKENS + 1; }
+
+typedef struct Set {
+  const uint32_t *stretches;
+  const double *weights; // of each token of a stretch; NULL where all weigh 1
+  size_t count;          // of stretches
+  double size;           // the weight of all its elements
+} Set;
+
+// Elements as a Value has them: with repeats, unless they have weights.
+typedef struct Elements {
+  const uint64_t *at;
+  const double *weights;
+  size_t count;
+} Elements;
+
+typedef struct TokenTally {
+  uint32_t sets, last_reading; // how many sets have the token, and which reading last met it
+} TokenTally;
+
+// A zeroed Sets is empty. Either all of its sets have weights or none has.
+typedef struct Sets {
+  Numbers stretches;
+  Doubles weights;
+  Words ends; // of each set in `stretches`
+  Doubles sizes;
+  size_t elements; // in all the sets together
+  ARRAY(TokenTally) tallies;
+  // The dictionary:
+  Words token_elements;
+  Numbers slots; // token + 1, by the hash of its element
+  uint32_t readings;
+  Words unknown;
+} Sets;
+
+// The caller keeps the number of tokens under MOST_TOKENS.
+bool sets_add(Task *task, Sets *sets, Elements elements);
+// Gives a set's tokens without adding it. Elements that no set has count only towards its size.
+// It is good until the next call.
+bool sets_translate(Task *task, Sets *sets, Elements elements, Set *set);
+// After this, sets can be neither added nor translated.
+void sets_drop_dictionary(Sets *sets);
+size_t sets_bytes(const Sets *sets);
+void sets_free(Sets *sets);
+
+static inline Set sets_get(const Sets *sets, size_t number) {
+  size_t start = number ? (size_t)sets->ends.at[number - 1] : 0;
+  return (Set){sets->stretches.at + start, sets->weights.at ? sets->weights.at + start : NULL,
+               (size_t)sets->ends.at[number] - start, sets->sizes.at[number]};
+}
+
+#endif
