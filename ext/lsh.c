@@ -19,7 +19,7 @@ static int register_all(sqlite3 *db, Connection *connection, Toolbox *toolbox) {
   if (code == SQLITE_OK) code = register_listings(db);
   if (code == SQLITE_OK) code = register_tune(db);
   if (code == SQLITE_OK) code = register_reports(db);
-  if (code == SQLITE_OK) code = register_duplicates(db);
+  if (code == SQLITE_OK) code = register_duplicates(db, connection);
   if (code == SQLITE_OK) code = module_register(db, connection);
   return code == SQLITE_OK ? register_status(db, connection) : code;
 }

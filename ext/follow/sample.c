@@ -45,7 +45,7 @@ static bool compare_end(Task *task, Store *store, const char *log_table, bool hi
 bool sample_ends(Task *task, Store *store, const ContentSchema *schema, const char *log_table,
                  Drift *drift) {
   int64_t lowest = INT64_MIN, highest = INT64_MIN;
-  if (!schema->has_rowid || schema_column(schema, "_rowid_") != NO_COLUMN) return true;
+  if (!schema_is_rowid(schema, "_rowid_")) return true;
   if (!compare_end(task, store, log_table, true, &highest, drift) ||
       !compare_end(task, store, log_table, false, &lowest, drift))
     return false;

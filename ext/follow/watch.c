@@ -40,6 +40,8 @@ static bool read_schema(Task *task, Watch *watch, const char **bypassed) {
       !names_resolve(task, &store->shadow, watch->definition, &watch->triggers, &watch->content,
                      bypassed))
     return false;
+  store->content.has_hints =
+      definition->keyed && is_followed(definition) && schema_is_rowid(&watch->content, "_rowid_");
   store->content.key_is_unique = schema_is_unique(&watch->content, definition->content_key);
   return true;
 }

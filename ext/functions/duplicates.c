@@ -1,6 +1,7 @@
 // lsh_pairs() and lsh_clusters().
 #include "functions/functions.h"
 #include "functions/handle.h"
+#include "functions/labels.h"
 #include "functions/tabular.h"
 #include "join/clusters.h"
 #include "join/pairs.h"
@@ -30,10 +31,24 @@ static bool read_join_request(Task *task, Table *table, const Inputs *inputs,
              table->definition.name);
 }
 
+// A statement that was prepared before the connection knew of any text keys compares them as
+// numbers.
+static bool label_row(Task *task, Table *table, const Inputs *inputs, Labels *labels,
+                      int64_t rowid) {
+  return labels_add(task, labels, &table->store.content, rowid) &&
+         (!(labels->has_numeric_text && inputs->has_integer_labels) ||
+          task_refuse(task,
+                      "this statement is older than the index %.60s, and would compare its keys as "
+                      "numbers: "
+                      "prepare it again, or reopen the database",
+                      table->definition.name));
+}
+
 // Pairs are streamed, and kept in case a join asks for them again.
 typedef struct PairCursor {
   Handle handle; // open until the last pair has been found
-  const Inputs *inputs;
+  Inputs inputs; // its values last only as long as the start
+  Labels labels;
   Settings settings;
   Pairs pairs;
   bool found;
@@ -41,9 +56,7 @@ typedef struct PairCursor {
   size_t place; // of `pair` in the stream, from 1
   ARRAY(Pair) kept;
   size_t most_kept;
-  KeyedList by_side[2]; // the rowid in `a` or `b`, and the place in `kept`
-  const KeyedList *listed;
-  size_t next_listed, end_listed;
+  LabelIndex by_side[2], *listed; // of `kept`, by `a` and by `b`
 } PairCursor;
 
 // A stream that is read only once should stay small. One that outgrows this is run a second time.
@@ -58,22 +71,30 @@ static void pair_cursor_close(void *state) {
   PairCursor *cursor = state;
   end_pair_stream(cursor);
   array_free(&cursor->kept);
-  array_free(&cursor->by_side[0]);
-  array_free(&cursor->by_side[1]);
+  array_free(&cursor->by_side[0].entries);
+  array_free(&cursor->by_side[1].entries);
+  labels_free(&cursor->labels);
 }
 
 static bool open_pairs(Task *task, Table *table, void *state) {
   PairCursor *cursor = state;
   JoinRequest request;
   cursor->settings = table->definition.settings;
-  return read_join_request(task, table, cursor->inputs, &request) &&
+  return read_join_request(task, table, &cursor->inputs, &request) &&
          pairs_open(task, &cursor->pairs, &request);
 }
 
 static bool step_pairs(Task *task, Table *table, void *state) {
-  (void)table;
   PairCursor *cursor = state;
-  return pairs_next(task, &cursor->pairs, &cursor->pair, &cursor->found);
+  Pair *pair = &cursor->pair;
+  if (!pairs_next(task, &cursor->pairs, pair, &cursor->found)) return false;
+  if (!cursor->found || !table->definition.keyed) return true;
+  if (!label_row(task, table, &cursor->inputs, &cursor->labels, pair->a) ||
+      !label_row(task, table, &cursor->inputs, &cursor->labels, pair->b))
+    return false;
+  if (labels_compare(&cursor->labels, pair->a, pair->b) > 0)
+    *pair = (Pair){.a = pair->b, .b = pair->a, .score = pair->score};
+  return true;
 }
 
 static bool stream_next_pair(Task *task, PairCursor *cursor) {
@@ -88,39 +109,22 @@ static bool stream_next_pair(Task *task, PairCursor *cursor) {
          (!cursor->found || !cursor->most_kept || array_push(task, &cursor->kept, cursor->pair));
 }
 
-static bool index_pairs(Task *task, PairCursor *cursor, bool by_b) {
-  KeyedList *list = &cursor->by_side[by_b];
-  while (cursor->handle.table)
-    if (!stream_next_pair(task, cursor)) return false;
-  if (list->count == cursor->kept.count) return true;
-  if (!array_resize(task, list, cursor->kept.count)) return false;
-  for (size_t i = 0; i < list->count; i++)
-    list->at[i] = (Keyed){rowid_key(by_b ? cursor->kept.at[i].b : cursor->kept.at[i].a), i};
-  return sort_keyed(task, list->at, list->count);
+static int64_t pair_rowid(const void *pairs, size_t place, int column) {
+  const Pair *pair = (const Pair *)pairs + place;
+  return column ? pair->b : pair->a;
 }
 
 static bool seek_pairs(Task *task, PairCursor *cursor, bool by_b, sqlite3_value *id) {
-  const KeyedList *list = cursor->listed = &cursor->by_side[by_b];
-  int64_t rowid;
-  bool whole;
-  if (!index_pairs(task, cursor, by_b) || !value_to_integer(task, id, &rowid, &whole)) return false;
-  size_t low = 0;
-  for (size_t high = list->count; low < high;) {
-    size_t middle = low + (high - low) / 2;
-    if (list->at[middle].key < rowid_key(rowid))
-      low = middle + 1;
-    else
-      high = middle;
-  }
-  bool is_there = whole && low < list->count && list->at[low].key == rowid_key(rowid);
-  cursor->next_listed = low;
-  cursor->end_listed = is_there ? same_key_end(list->at, low, list->count) : low;
-  return true;
+  while (cursor->handle.table)
+    if (!stream_next_pair(task, cursor)) return false;
+  cursor->listed = &cursor->by_side[by_b];
+  return label_index_seek(task, cursor->listed, &cursor->labels, pair_rowid, cursor->kept.at,
+                          cursor->kept.count, by_b, id);
 }
 
 static bool pair_cursor_start(Task *task, const Inputs *inputs, void *state) {
   PairCursor *cursor = state;
-  cursor->inputs = inputs;
+  cursor->inputs = *inputs;
   cursor->place = 0;
   cursor->listed = NULL;
   if (!inputs->repeated || !cursor->most_kept) {
@@ -138,9 +142,10 @@ static bool pair_cursor_start(Task *task, const Inputs *inputs, void *state) {
 
 static bool pair_cursor_next(Task *task, void *state, bool *found) {
   PairCursor *cursor = state;
-  *found = !cursor->listed || cursor->next_listed < cursor->end_listed;
+  *found = !cursor->listed || cursor->listed->next < cursor->listed->end;
   if (!*found) return true;
-  if (cursor->listed) cursor->place = (size_t)cursor->listed->at[cursor->next_listed++].payload;
+  if (cursor->listed)
+    cursor->place = (size_t)cursor->listed->entries.at[cursor->listed->next++].payload;
   if (cursor->place++ < cursor->kept.count) {
     cursor->pair = cursor->kept.at[cursor->place - 1];
     return true;
@@ -152,7 +157,7 @@ static bool pair_cursor_next(Task *task, void *state, bool *found) {
 
 static void pair_cursor_column(const void *state, sqlite3_context *context, int column) {
   const PairCursor *cursor = state;
-  if (column < 2) sqlite3_result_int64(context, column ? cursor->pair.b : cursor->pair.a);
+  if (column < 2) labels_result(&cursor->labels, column ? cursor->pair.b : cursor->pair.a, context);
   if (column == 2) sqlite3_result_double(context, cursor->pair.score.similarity);
   if (column == 3) result_distance(context, &cursor->settings, cursor->pair.score.distance);
 }
@@ -168,8 +173,10 @@ typedef struct ClusterCursor {
   double radius;
   KeyedList members;
   Numbers sizes;
-  Map places;
-  size_t next, end;
+  Labels labels;
+  LabelIndex by_id;
+  bool seeks;
+  size_t place; // of the current member, from 1
 } ClusterCursor;
 
 static bool read_linkage(Task *task, sqlite3_value *value, Linkage *linkage) {
@@ -179,6 +186,21 @@ static bool read_linkage(Task *task, sqlite3_value *value, Linkage *linkage) {
   return *linkage == LINKAGE_LEADER || span_is(cell.data, "connected") ||
          task_refuse(task, "linkage cannot be '%.*s': use 'connected' or 'leader'",
                      EXCERPT(cell.data));
+}
+
+// A connected cluster is named by its lowest key, as one of rowids is by its lowest rowid.
+static bool label_cluster(Task *task, Table *table, ClusterCursor *cursor, Keyed *members,
+                          size_t count, Linkage linkage) {
+  int64_t lowest = key_rowid(members->key);
+  for (size_t i = 0; i < count; i++)
+    if (!label_row(task, table, cursor->inputs, &cursor->labels, key_rowid(members[i].payload)))
+      return false;
+  if (linkage == LINKAGE_LEADER) return true;
+  for (size_t i = 0; i < count; i++)
+    if (labels_compare(&cursor->labels, key_rowid(members[i].payload), lowest) < 0)
+      lowest = key_rowid(members[i].payload);
+  for (size_t i = 0; i < count; i++) members[i].key = rowid_key(lowest);
+  return true;
 }
 
 static bool compute_clusters(Task *task, Table *table, void *state) {
@@ -193,21 +215,16 @@ static bool compute_clusters(Task *task, Table *table, void *state) {
   for (size_t start = 0, end; start < cursor->members.count; start = end) {
     end = same_key_end(cursor->members.at, start, cursor->members.count);
     for (size_t i = start; i < end; i++) cursor->sizes.at[i] = (uint32_t)(end - start);
+    if (table->definition.keyed &&
+        !label_cluster(task, table, cursor, cursor->members.at + start, end - start, linkage))
+      return false;
   }
   return true;
 }
 
-static bool seek_member(Task *task, ClusterCursor *cursor, sqlite3_value *id) {
-  int64_t rowid;
-  bool whole;
-  for (size_t i = cursor->places.count; i < cursor->members.count; i++)
-    if (!map_put(task, &cursor->places, cursor->members.at[i].payload, (uint32_t)i + 1) ||
-        !task_work(task, 30))
-      return false;
-  if (!value_to_integer(task, id, &rowid, &whole)) return false;
-  cursor->end = whole ? map_get(&cursor->places, rowid_key(rowid)) : 0;
-  cursor->next = cursor->end ? cursor->end - 1 : 0;
-  return true;
+static int64_t member_rowid(const void *members, size_t place, int column) {
+  const Keyed *member = (const Keyed *)members + place;
+  return key_rowid(column ? member->key : member->payload);
 }
 
 static bool cluster_cursor_start(Task *task, const Inputs *inputs, void *state) {
@@ -218,47 +235,56 @@ static bool cluster_cursor_start(Task *task, const Inputs *inputs, void *state) 
     return task_refuse(task, "distance takes only an upper bound: write distance <= x");
   if (!inputs->repeated) {
     Handle handle = {0};
-    map_clear(&cursor->places);
+    cursor->by_id.entries.count = 0;
+    labels_free(&cursor->labels);
     bool ok = handle_open(task, inputs->db, inputs->values[ARG_TABLE], &handle) &&
               handle_run(task, &handle, compute_clusters, cursor);
     handle_close(&handle);
     if (!ok) return false;
   }
-  cursor->next = 0;
-  cursor->end = cursor->members.count;
-  return !inputs->values[ARG_ID] || seek_member(task, cursor, inputs->values[ARG_ID]);
+  cursor->place = 0;
+  cursor->seeks = inputs->values[ARG_ID] != NULL;
+  return !cursor->seeks ||
+         label_index_seek(task, &cursor->by_id, &cursor->labels, member_rowid, cursor->members.at,
+                          cursor->members.count, 0, inputs->values[ARG_ID]);
 }
 
 static bool cluster_cursor_next(Task *task, void *state, bool *found) {
   (void)task;
   ClusterCursor *cursor = state;
-  *found = cursor->next++ < cursor->end;
+  LabelIndex *by_id = &cursor->by_id;
+  if (cursor->seeks)
+    cursor->place = by_id->next < by_id->end ? (size_t)by_id->entries.at[by_id->next++].payload
+                                             : cursor->members.count;
+  *found = cursor->place++ < cursor->members.count;
   return true;
 }
 
 static void cluster_cursor_column(const void *state, sqlite3_context *context, int column) {
   const ClusterCursor *cursor = state;
-  Keyed member = cursor->members.at[cursor->next - 1];
-  if (column < 2) sqlite3_result_int64(context, key_rowid(column ? member.key : member.payload));
-  if (column == 2) sqlite3_result_int64(context, cursor->sizes.at[cursor->next - 1]);
+  if (column < 2)
+    labels_result(&cursor->labels, member_rowid(cursor->members.at, cursor->place - 1, column),
+                  context);
+  if (column == 2) sqlite3_result_int64(context, cursor->sizes.at[cursor->place - 1]);
   if (column == 7 && isfinite(cursor->radius)) sqlite3_result_double(context, cursor->radius);
 }
 
 static int64_t cluster_cursor_place(const void *state) {
-  return (int64_t)((const ClusterCursor *)state)->next;
+  return (int64_t)((const ClusterCursor *)state)->place;
 }
 
 static void cluster_cursor_close(void *state) {
   ClusterCursor *cursor = state;
   array_free(&cursor->members);
   array_free(&cursor->sizes);
-  map_free(&cursor->places);
+  array_free(&cursor->by_id.entries);
+  labels_free(&cursor->labels);
 }
 
-int register_duplicates(sqlite3 *db) {
+int register_duplicates(sqlite3 *db, Connection *connection) {
   static const Tabular pairs = {"lsh_pairs",
                                 "'table' [, threshold]",
-                                "a INTEGER, b INTEGER, similarity REAL, distance NUMERIC, "
+                                "a %s, b %s, similarity REAL, distance NUMERIC, "
                                 "lsh_table HIDDEN, threshold HIDDEN, recall HIDDEN",
                                 "34sd012",
                                 .required = 1,
@@ -273,7 +299,7 @@ int register_duplicates(sqlite3 *db) {
                                 .place = pair_cursor_place};
   static const Tabular clusters = {"lsh_clusters",
                                    "'table' [, threshold [, linkage]]",
-                                   "id INTEGER, cluster INTEGER, size INTEGER, lsh_table HIDDEN, "
+                                   "id %s, cluster %s, size INTEGER, lsh_table HIDDEN, "
                                    "threshold HIDDEN, linkage HIDDEN, "
                                    "recall HIDDEN, distance HIDDEN",
                                    "4..0132d",
@@ -286,6 +312,8 @@ int register_duplicates(sqlite3 *db) {
                                    .column = cluster_cursor_column,
                                    .close = cluster_cursor_close,
                                    .place = cluster_cursor_place};
-  int code = tabular_register(db, &pairs);
-  return code == SQLITE_OK ? tabular_register(db, &clusters) : code;
+  int code = tabular_register_labelled(db, &pairs, connection, register_duplicates);
+  return code == SQLITE_OK
+             ? tabular_register_labelled(db, &clusters, connection, register_duplicates)
+             : code;
 }

@@ -13,6 +13,6 @@ int register_status(sqlite3 *db, Connection *connection);
 int register_listings(sqlite3 *db);
 int register_tune(sqlite3 *db);
 int register_reports(sqlite3 *db);
-int register_duplicates(sqlite3 *db);
+int register_duplicates(sqlite3 *db, Connection *connection);
 
 #endif

@@ -61,6 +61,37 @@ void handle_close(Handle *handle) {
   sql_finalize(&handle->statement);
 }
 
+static bool connect_tables_of(Task *task, sqlite3 *db, const char *database) {
+  sqlite3_stmt *tables = NULL;
+  bool has_row, ok = sql_prepare(task, db, &tables, 0,
+                                 "SELECT name FROM \"%w\".sqlite_master WHERE rootpage = 0 AND sql "
+                                 "LIKE 'create virtual%%lsh%%'",
+                                 database);
+  while (ok && (ok = sql_step(task, tables, &has_row)) && has_row) {
+    char *name = NULL;
+    if (sql_column_text(task, tables, 0, &name))
+      sql_run(task, db, "EXPLAIN SELECT 1 FROM \"%w\".\"%w\"", database, name);
+    sqlite3_free(name);
+    if (task->code == SQLITE_ERROR) task->code = 0;
+    ok = !task->code;
+  }
+  sqlite3_finalize(tables);
+  return ok;
+}
+
+bool handle_connect_all(Task *task, sqlite3 *db) {
+  sqlite3_stmt *databases = NULL;
+  bool has_row, ok = sql_prepare(task, db, &databases, 0, "PRAGMA database_list");
+  while (ok && (ok = sql_step(task, databases, &has_row)) && has_row) {
+    char *name = NULL;
+    ok = sql_column_text(task, databases, 1, &name) && connect_tables_of(task, db, name);
+    sqlite3_free(name);
+  }
+  sqlite3_finalize(databases);
+  if (task->code != FAULT_MEMORY && task->code != FAULT_INTERRUPT) task->code = 0;
+  return !task->code;
+}
+
 bool handle_run(Task *task, const Handle *handle, TableWork *work, void *context) {
   Task inside;
   Table *table = handle->table;

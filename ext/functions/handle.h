@@ -14,6 +14,9 @@ typedef struct Handle {
 bool handle_open(Task *task, sqlite3 *db, sqlite3_value *name, Handle *handle);
 void handle_close(Handle *handle);
 
+// Connects every lsh table, as far as the databases can be read.
+bool handle_connect_all(Task *task, sqlite3 *db);
+
 // Runs `work` between table_enter and table_leave, with its error going to `task`.
 typedef bool TableWork(Task *task, Table *table, void *context);
 bool handle_run(Task *task, const Handle *handle, TableWork *work, void *context);

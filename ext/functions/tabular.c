@@ -1,7 +1,7 @@
 #include "functions/tabular.h"
 
+#include "functions/handle.h"
 #include "table/argument.h"
-#include "table/table.h"
 
 // What outlasts one scan.
 typedef struct Kept {
@@ -14,6 +14,8 @@ typedef struct Kept {
 typedef struct FunctionTable {
   sqlite3_vtab base;
   const Tabular *function;
+  bool has_integer_labels;
+  bool was_interrupted; // while it connected, where SQLite would have lost the error's code
   Poller poller;
   Kept *just_opened; // that of the cursor opened last, until any cursor is used or closed
 } FunctionTable;
@@ -26,13 +28,33 @@ typedef struct FunctionCursor {
   bool found;
 } FunctionCursor;
 
-static int function_connect(sqlite3 *db, void *function, int argc, const char *const *argv,
+typedef struct Registration {
+  const Tabular *function;
+  Connection *connection; // NULL unless it has labels
+  Registrar *again;
+} Registration;
+
+static bool has_integer_labels(Task *task, sqlite3 *db, const Registration *registration) {
+  Connection *connection = registration->connection;
+  if (!connection) return false;
+  if (!connection->has_text_keys && !connection->redeclare) handle_connect_all(task, db);
+  if (!connection->has_text_keys) connection->redeclare = registration->again;
+  return !connection->has_text_keys;
+}
+
+static int function_connect(sqlite3 *db, void *registration, int argc, const char *const *argv,
                             sqlite3_vtab **vtab, char **error) {
   (void)argc;
   (void)argv;
   (void)error;
-  const Tabular *tabular = function;
-  char *sql = sqlite3_mprintf("CREATE TABLE x(%s)", tabular->columns);
+  const Tabular *tabular = ((const Registration *)registration)->function;
+  Task task;
+  task_start(&task, NULL, NULL);
+  bool is_integer = has_integer_labels(&task, db, registration);
+  if (task.code == FAULT_MEMORY) return task.code;
+  const char *type = is_integer ? "INTEGER" : "";
+  char *columns = sqlite3_mprintf(tabular->columns, type, type);
+  char *sql = columns ? sqlite3_mprintf("CREATE TABLE x(%z)", columns) : NULL;
   int code = sql ? sqlite3_declare_vtab(db, sql) : SQLITE_NOMEM;
   sqlite3_free(sql);
   if (code == SQLITE_OK && tabular->innocuous)
@@ -40,7 +62,10 @@ static int function_connect(sqlite3 *db, void *function, int argc, const char *c
   if (code != SQLITE_OK) return code;
   FunctionTable *table = sqlite3_malloc(sizeof *table);
   if (!table) return SQLITE_NOMEM;
-  *table = (FunctionTable){.function = tabular, .poller.db = db};
+  *table = (FunctionTable){.function = tabular,
+                           .has_integer_labels = is_integer,
+                           .was_interrupted = task.code != 0,
+                           .poller.db = db};
   *vtab = &table->base;
   return SQLITE_OK;
 }
@@ -79,6 +104,7 @@ static int function_plan(sqlite3_vtab *vtab, sqlite3_index_info *info) {
         op = constraint->op;
     unsigned input = ascii_digit(role) ? 1u << (role - '0') : 0;
     if (op != SQLITE_INDEX_CONSTRAINT_EQ && op_narrows(op)) compared |= input & ~lookup;
+    if (input & lookup && !key_hash_suits(sqlite3_vtab_collation(info, i))) continue;
     if (input ? op != SQLITE_INDEX_CONSTRAINT_EQ || given & input
               : role == '.' || !op_narrows(op) || op == SQLITE_INDEX_CONSTRAINT_NE)
       continue;
@@ -206,13 +232,16 @@ static int function_filter(sqlite3_vtab_cursor *base, int number, const char *pl
   (void)argc;
   FunctionCursor *cursor = (FunctionCursor *)base;
   const Tabular *function = cursor->table->function;
-  Inputs inputs = {cursor->table->poller.db, .bounds = bounds_none()};
+  Inputs inputs = {cursor->table->poller.db, .bounds = bounds_none(),
+                   .has_integer_labels = cursor->table->has_integer_labels};
   bool has_null = false;
   Task task;
   sql_task_start(&task, &cursor->table->poller);
   cursor->row = 0;
   cursor->found = false;
-  if (read_inputs(&task, function, plan, argv, &inputs, &has_null) && !has_null &&
+  if (cursor->table->was_interrupted) task_report(&task, FAULT_INTERRUPT, "interrupted");
+  cursor->table->was_interrupted = false;
+  if (!task.code && read_inputs(&task, function, plan, argv, &inputs, &has_null) && !has_null &&
       start_scan(&task, function, &inputs, &cursor->kept))
     return function_next(base);
   return function_outcome(&task, cursor);
@@ -239,7 +268,18 @@ static int function_rowid(sqlite3_vtab_cursor *base, sqlite3_int64 *rowid) {
   return SQLITE_OK;
 }
 
+static void release_registration(void *registration) {
+  Connection *connection = ((Registration *)registration)->connection;
+  if (connection) connection_release(connection);
+  sqlite3_free(registration);
+}
+
 int tabular_register(sqlite3 *db, const Tabular *function) {
+  return tabular_register_labelled(db, function, NULL, NULL);
+}
+
+int tabular_register_labelled(sqlite3 *db, const Tabular *function, Connection *connection,
+                              Registrar *again) {
   static const sqlite3_module module = {.xConnect = function_connect,
                                         .xBestIndex = function_plan,
                                         .xDisconnect = function_disconnect,
@@ -250,5 +290,9 @@ int tabular_register(sqlite3 *db, const Tabular *function) {
                                         .xEof = function_eof,
                                         .xColumn = function_column,
                                         .xRowid = function_rowid};
-  return sqlite3_create_module(db, function->name, &module, (void *)function);
+  Registration *registration = sqlite3_malloc(sizeof *registration);
+  if (!registration) return SQLITE_NOMEM;
+  *registration = (Registration){function, connection, again};
+  if (connection) connection->references++;
+  return sqlite3_create_module_v2(db, function->name, &module, registration, release_registration);
 }

@@ -2,8 +2,7 @@
 #ifndef LSH_FUNCTIONS_TABULAR_H
 #define LSH_FUNCTIONS_TABULAR_H
 
-#include "host/sql.h"
-#include "search/source.h"
+#include "table/table.h"
 
 enum { MOST_INPUTS = 5 };
 
@@ -12,6 +11,7 @@ typedef struct Inputs {
   sqlite3_value *values[MOST_INPUTS]; // NULL where not given; never an SQL NULL
   Bounds bounds;
   bool repeated; // as at this state's last start, but for the lookup, and that start succeeded
+  bool has_integer_labels;
 } Inputs;
 
 typedef struct Tabular {
@@ -34,6 +34,12 @@ typedef struct Tabular {
 } Tabular;
 
 int tabular_register(sqlite3 *db, const Tabular *function);
+typedef int Registrar(sqlite3 *db, Connection *connection);
+// For a function whose first two columns show rowids or keys, and have %s for their type. Rowids
+// need INTEGER, to equal '7'. Text keys need no type: '007' would equal '7', and a join on them
+// could use no index. So they are INTEGER until the connection meets text keys, when `again` runs.
+int tabular_register_labelled(sqlite3 *db, const Tabular *function, Connection *connection,
+                              Registrar *again);
 
 // The state of a function that makes all of its rows at the start.
 typedef struct Datum {

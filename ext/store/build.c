@@ -101,7 +101,7 @@ static bool build_index(Task *task, Store *store, bool same_rows) {
   if (task_blames_input(task)) {
     Task cleanup;
     task_start(&cleanup, task->poll, task->host);
-    if (!shadow_delete_pages(&cleanup, &store->shadow, page_id(first_run, 0), INT64_MAX))
+    if (!shadow_delete_pages(&cleanup, &store->shadow, page_id(first_run, 0), FIRST_KEY_PAGE - 1))
       *task = cleanup;
   }
   return false;

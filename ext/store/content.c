@@ -6,6 +6,7 @@ static bool is_external(const Content *content) {
 
 void content_close(Content *content) {
   sql_finalize(&content->fetch);
+  sql_finalize(&content->fetch_by_hint);
   sql_finalize(&content->insert);
   sql_finalize(&content->update);
   sql_finalize(&content->remove);
@@ -74,6 +75,7 @@ static sqlite3_str *select_row(const Content *content, bool indexed_only) {
     sqlite3_str_appendall(sql, ", ");
     content_append_column(content, sql, i);
   }
+  if (indexed_only && content->has_hints) sqlite3_str_appendall(sql, ", T._rowid_");
   return sql;
 }
 
@@ -170,6 +172,11 @@ bool content_rowid_of(Task *task, Content *content, sqlite3_value *key, bool add
   return keymap_add(task, &content->keys, encoded, rowid);
 }
 
+bool content_rows_like(Task *task, Content *content, sqlite3_value *value, Rowids *rowids) {
+  return key_encode(task, value, &content->key) &&
+         keymap_list_alike(task, &content->keys, bytes_span(&content->key), rowids);
+}
+
 bool content_refuse_key(Task *task, const Content *content) {
   const Definition *definition = content->definition;
   if (!is_external(content)) return task_corrupt(task, "a content row has no id");
@@ -205,6 +212,32 @@ static bool step_to_row(Task *task, Content *content, int64_t rowid, bool *has_r
   return true;
 }
 
+static bool note_hint(Task *task, Content *content, sqlite3_stmt *row, int64_t rowid) {
+  int column = (int)content->definition->indexed_count + 1;
+  return !content->has_hints ||
+         keymap_set_hint(task, &content->keys, rowid, sqlite3_column_int64(row, column));
+}
+
+static bool fetch_by_hint(Task *task, Content *content, int64_t rowid, const Cell **cells) {
+  Span key;
+  int64_t hint;
+  if (!keymap_hint(task, &content->keys, rowid, &key, &hint)) return false;
+  if (!hint) return true;
+  if (!content->fetch_by_hint) {
+    sqlite3_str *sql = select_row(content, true);
+    append_from(content, sql);
+    sqlite3_str_appendall(sql, " WHERE T._rowid_ = ?1");
+    if (!content_prepare(task, content, sql, &content->fetch_by_hint)) return false;
+  }
+  sqlite3_stmt *row = content->fetch_by_hint;
+  bool has_row;
+  sqlite3_bind_int64(row, 1, hint);
+  return step_content(task, content, row, &has_row) &&
+         (!has_row ||
+          (key_encode(task, sqlite3_column_value(row, 0), &content->key) &&
+           (!key_equals(key, bytes_span(&content->key)) || read_cells(task, content, row, cells))));
+}
+
 bool content_fetch(Task *task, Content *content, int64_t rowid, const Cell **cells) {
   *cells = NULL;
   if (!content->fetch) {
@@ -229,7 +262,21 @@ bool content_refuse_repeated_key(Task *task, Content *content, int64_t rowid) {
                                    definition->content_key));
 }
 
-void content_release(Content *content) { sqlite3_reset(content->fetch); }
+bool content_note_hint(Task *task, Content *content, int64_t rowid) {
+  return note_hint(task, content, content->fetch, rowid);
+}
+
+void content_release(Content *content) {
+  sqlite3_reset(content->fetch);
+  sqlite3_reset(content->fetch_by_hint);
+}
+
+bool content_key_of(Task *task, Content *content, int64_t rowid, Span *key) {
+  Place place = {0};
+  return keymap_key(task, &content->keys, rowid, key) &&
+         (key->size || index_find(task, content->index, rowid, &place)) &&
+         (!place.found || task_corrupt(task, "the key of a row is missing"));
+}
 
 static bool fetch_indexed_row(Task *task, void *host, int64_t rowid, const Cell **cells) {
   Content *content = host;
@@ -244,10 +291,10 @@ static bool fetch_indexed_row(Task *task, void *host, int64_t rowid, const Cell 
       return false;
     if (!signature) return true;
   }
-  if (!content_fetch(task, content, rowid, cells)) return false;
-  if (*cells || !content->definition->keyed) return true;
-  return keymap_key(task, &content->keys, rowid, &key) && index_find(task, index, rowid, &place) &&
-         (key.size || !place.found || task_corrupt(task, "the key of a row is missing"));
+  if ((content->has_hints && !fetch_by_hint(task, content, rowid, cells)) ||
+      (!*cells && !content_fetch(task, content, rowid, cells)))
+    return false;
+  return *cells || !content->definition->keyed || content_key_of(task, content, rowid, &key);
 }
 
 static void release_indexed_row(void *content) { content_release(content); }
@@ -310,7 +357,8 @@ bool content_scan_row(Task *task, Content *content, sqlite3_stmt *scan, int64_t 
       return false;
     if (!found && content->leniency < EXCUSE_KEYS_TOO) return content_refuse_key(task, content);
   }
-  return read_cells(task, content, scan, cells);
+  return (!rowid || note_hint(task, content, scan, *rowid)) &&
+         read_cells(task, content, scan, cells);
 }
 
 bool content_aggregate(Task *task, const Content *content, bool highest_key, int64_t *number) {
@@ -333,7 +381,7 @@ bool content_result(Task *task, Content *content, int64_t rowid, size_t column,
   sqlite3_stmt **statement = &content->columns[column];
   if (content->definition->keyed && column == content->definition->key_column) {
     Span key;
-    if (!keymap_key(task, &content->keys, rowid, &key)) return false;
+    if (!content_key_of(task, content, rowid, &key)) return false;
     key_result(context, key);
     return true;
   }

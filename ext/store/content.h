@@ -18,7 +18,8 @@ typedef struct Content {
   Leniency leniency;
   bool keys_are_new;  // while a scan gives only keys that the map has not seen
   bool key_is_unique; // by a constraint of the content
-  sqlite3_stmt *fetch, *insert, *update, *remove;
+  bool has_hints;     // it is keyed, and its rows have rowids as well
+  sqlite3_stmt *fetch, *fetch_by_hint, *insert, *update, *remove;
   sqlite3_stmt *columns[MAX_COLUMNS];
   Cell cells[MAX_COLUMNS];
 } Content;
@@ -32,6 +33,8 @@ Source content_source(Content *content);
 
 // Sets `cells` to NULL where the row is absent. They last until the release.
 bool content_fetch(Task *task, Content *content, int64_t rowid, const Cell **cells);
+// Right after a fetch: remembers the row's rowid in the content, for later searches.
+bool content_note_hint(Task *task, Content *content, int64_t rowid);
 // Right after a fetch: fails if another row has the same key.
 bool content_refuse_repeated_key(Task *task, Content *content, int64_t rowid);
 void content_release(Content *content);
@@ -42,6 +45,10 @@ bool content_excuses(Task *task, const Content *content);
 // be a key. With `adding`, a new key gets one. `rowid` comes in as a guess.
 bool content_rowid_of(Task *task, Content *content, sqlite3_value *key, bool adding, int64_t *rowid,
                       bool *found);
+// Appends the rowids of all rows whose key may equal the value, in a collation that the hash suits.
+bool content_rows_like(Task *task, Content *content, sqlite3_value *value, Rowids *rowids);
+// On a keyed table. The key is empty for a row that the index no longer has.
+bool content_key_of(Task *task, Content *content, int64_t rowid, Span *key);
 // Fails, and says why a value for which none was found or added cannot be a key.
 bool content_refuse_key(Task *task, const Content *content);
 // Binds ?1 of a statement made with `content_append_row_lookup`.

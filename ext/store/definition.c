@@ -128,7 +128,6 @@ static bool read_argument(Task *task, Definition *definition, Span text) {
 
 bool definition_set_key(Task *task, Definition *definition, const char *name) {
   size_t count = definition->columns.count, place = 0;
-  if (count) return task_refuse(task, "a key other than an integer is not supported yet");
   while (place < count && sqlite3_stricmp(name, definition->columns.at[place].name) != 0) place++;
   definition->keyed = true;
   definition->key_column = place;

@@ -1,6 +1,9 @@
 #include "store/key.h"
 
+#include "base/hash.h"
 #include "base/limits.h"
+
+#include <math.h>
 
 static int key_type(Span key) { return key.size ? key.bytes[0] : SQLITE_NULL; }
 static int key_length(Span key) { return (int)key.size - 1; }
@@ -45,8 +48,69 @@ bool key_is_integer(Span key, int64_t *integer) {
   return true;
 }
 
+bool key_equals(Span a, Span b) {
+  return a.size == b.size && (!a.size || memcmp(a.bytes, b.bytes, a.size) == 0);
+}
+
 static bool key_is_number(Span key) {
   return key_type(key) == SQLITE_INTEGER || key_type(key) == SQLITE_FLOAT;
+}
+
+static Span key_text(Span key) { return span_trim(span_from(key, 1)); }
+
+// Digits past an integer's range stay text: many such keys would round to the same real.
+static bool key_means_real(Span key, double *real) {
+  if (key_type(key) == SQLITE_FLOAT) *real = key_real(key);
+  if (key_type(key) != SQLITE_TEXT) return key_type(key) == SQLITE_FLOAT;
+  Span text = key_text(key);
+  bool is_real = false;
+  for (size_t i = 0; i < text.size; i++) {
+    if (ascii_digit(text.bytes[i])) continue;
+    if (!memchr("+-.eE", text.bytes[i], 5)) return false;
+    is_real |= i > 0 || text.bytes[i] == '.';
+  }
+  return is_real && span_to_double(text, real) && isfinite(*real);
+}
+
+bool key_means_integer(Span key, int64_t *integer) {
+  double real;
+  if (key_is_integer(key, integer) ||
+      (key_type(key) == SQLITE_TEXT && span_to_integer(key_text(key), integer)))
+    return true;
+  if (!key_means_real(key, &real) || real != floor(real) || real < -0x1p63 || real >= 0x1p63)
+    return false;
+  *integer = (int64_t)real;
+  return true;
+}
+
+bool key_is_numeric_text(Span key) {
+  double real;
+  return key_type(key) == SQLITE_TEXT && span_to_double(key_text(key), &real);
+}
+
+static uint64_t hash_without_case(Span text) {
+  uint8_t lower[256];
+  uint64_t hash = 0;
+  for (size_t size; text.size; text = span_from(text, size)) {
+    size = min_size(text.size, sizeof lower);
+    for (size_t i = 0; i < size; i++) lower[i] = (uint8_t)ascii_lower(text.bytes[i]);
+    hash = hash_seeded(lower, size, hash);
+  }
+  return hash;
+}
+
+uint64_t key_hash(Span key) {
+  int64_t integer;
+  double real;
+  if (key_means_integer(key, &integer)) return hash_bytes(&integer, sizeof integer);
+  if (key_means_real(key, &real)) return hash_bytes(&real, sizeof real);
+  return key_type(key) == SQLITE_TEXT ? hash_without_case(key_text(key))
+                                      : hash_bytes(key.bytes, key.size);
+}
+
+bool key_hash_suits(const char *collation) {
+  Span name = span_of(collation);
+  return span_is(name, "binary") || span_is(name, "nocase") || span_is(name, "rtrim");
 }
 
 bool key_is_valid(Span key) {

@@ -11,6 +11,14 @@ enum { KEY_NUMBER_BYTES = 9, KEY_TEXT_SIZE = 140 };
 bool key_encode(Task *task, sqlite3_value *value, Bytes *key);
 Span key_of_integer(int64_t integer, uint8_t bytes[KEY_NUMBER_BYTES]);
 bool key_is_integer(Span key, int64_t *integer);
+bool key_equals(Span a, Span b);
+// Equal for keys that SQL may take for equal, under any affinity and any built-in collation: 1, 1.0
+// and '01'; 'a' and 'A '. It is stored.
+uint64_t key_hash(Span key);
+// The integer that has the same hash for that reason, if there is one.
+bool key_means_integer(Span key, int64_t *integer);
+bool key_is_numeric_text(Span key);
+bool key_hash_suits(const char *collation);
 // Whether stored bytes have the form of a key.
 bool key_is_valid(Span key);
 

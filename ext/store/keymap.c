@@ -1,22 +1,23 @@
 #include "store/keymap.h"
 
-#include "base/hash.h"
 #include "store/wordset.h"
 
 enum {
-  BLOCK_KEYS = 32,
-  SIZE_BYTES = 2, // before each key of a block; 0 where the key was deleted
+  BLOCK_KEYS = 16,
+  // Each entry of a block is a u16 size, a u32 hint and the key. A deleted key has the size 0.
+  AT_HINT = 2,
+  HEADER_BYTES = 6,
   NUMBER_BITS = 34,
   MOST_NEW_BYTES = 16 << 20,
   PURGED_AT_ONCE = 1 << 18,
 };
 
 #define NUMBER_LIMIT ((uint64_t)1 << NUMBER_BITS)
-#define FIRST_BLOCK_ID (-((int64_t)1 << 62))
+// Blocks come last, since SQLite fills its own pages best with rows that are appended.
+#define FIRST_BLOCK_ID (FIRST_KEY_PAGE + (int64_t)WORDSET_LIMIT)
 
 static int64_t block_id(uint64_t number) { return FIRST_BLOCK_ID + (int64_t)(number / BLOCK_KEYS); }
 static int64_t rowid_of_number(uint64_t number) { return FIRST_MAPPED_ROWID + (int64_t)number; }
-static uint64_t key_hash(Span key) { return hash_bytes(key.bytes, key.size); }
 
 static uint64_t directory_word(Span key, uint64_t number) {
   return (key_hash(key) % WORDSET_LIMIT & ~(NUMBER_LIMIT - 1)) | number;
@@ -27,20 +28,26 @@ static size_t entry_size(const uint8_t *entry) { return entry[0] | (size_t)entry
 // Takes the first key off a block that is known to be sound.
 static Span take_entry(Span *block) {
   if (!block->size) return *block;
-  Span key = {block->bytes + SIZE_BYTES, entry_size(block->bytes)};
-  *block = span_from(*block, SIZE_BYTES + key.size);
+  Span key = {block->bytes + HEADER_BYTES, entry_size(block->bytes)};
+  *block = span_from(*block, HEADER_BYTES + key.size);
   return key;
 }
 
-static bool append_entry(Task *task, Bytes *block, Span key) {
-  uint8_t size[SIZE_BYTES] = {(uint8_t)key.size, (uint8_t)(key.size >> 8)};
-  return bytes_append(task, block, size, SIZE_BYTES) &&
+// The key must be one that was taken off a block.
+static uint32_t entry_hint(Span key) {
+  return key.size ? load_u32(key.bytes - HEADER_BYTES + AT_HINT) : 0;
+}
+
+static bool append_entry(Task *task, Bytes *block, Span key, uint32_t hint) {
+  uint8_t header[HEADER_BYTES] = {(uint8_t)key.size, (uint8_t)(key.size >> 8)};
+  store_u32(header + AT_HINT, hint);
+  return bytes_append(task, block, header, HEADER_BYTES) &&
          bytes_append(task, block, key.bytes, key.size);
 }
 
 static bool count_entries(Task *task, Span block, size_t *count) {
   for (*count = 0; block.size; ++*count) {
-    bool fits = block.size >= SIZE_BYTES && entry_size(block.bytes) <= block.size - SIZE_BYTES;
+    bool fits = block.size >= HEADER_BYTES && entry_size(block.bytes) <= block.size - HEADER_BYTES;
     Span key = fits ? take_entry(&block) : block;
     if (!fits || *count == BLOCK_KEYS || (key.size && !key_is_valid(key)))
       return task_corrupt(task, "a block of keys is not valid");
@@ -88,6 +95,10 @@ static Bytes *load_block(Task *task, KeyMap *map, uint64_t number) {
   return &map->cache.at[map->cache.count++];
 }
 
+static bool is_new_number(const KeyMap *map, uint64_t number) {
+  return number - map->first_new < map->starts.count;
+}
+
 static Span new_key(const KeyMap *map, size_t place) {
   Span rest = span_from(bytes_span(&map->entries), (size_t)map->starts.at[place]);
   return take_entry(&rest);
@@ -97,7 +108,7 @@ bool keymap_key(Task *task, KeyMap *map, int64_t rowid, Span *key) {
   uint64_t number = (uint64_t)rowid - FIRST_MAPPED_ROWID;
   if (rowid < FIRST_MAPPED_ROWID) {
     *key = key_of_integer(rowid, map->integer);
-  } else if (number - map->first_new < map->starts.count) {
+  } else if (is_new_number(map, number)) {
     *key = new_key(map, (size_t)(number - map->first_new));
   } else {
     const Bytes *block = load_block(task, map, number);
@@ -108,43 +119,66 @@ bool keymap_key(Task *task, KeyMap *map, int64_t rowid, Span *key) {
   return true;
 }
 
-static bool keys_equal(Span a, Span b) {
-  return a.size == b.size && memcmp(a.bytes, b.bytes, a.size) == 0;
+bool keymap_hint(Task *task, KeyMap *map, int64_t rowid, Span *key, int64_t *hint) {
+  if (!keymap_key(task, map, rowid, key)) return false;
+  *hint = rowid < FIRST_MAPPED_ROWID ? 0 : entry_hint(*key);
+  return true;
+}
+
+bool keymap_set_hint(Task *task, KeyMap *map, int64_t rowid, int64_t hint) {
+  Span key;
+  int64_t old;
+  if (rowid < FIRST_MAPPED_ROWID || hint < 1 || hint > UINT32_MAX) return true;
+  if (!keymap_hint(task, map, rowid, &key, &old)) return false;
+  if (!key.size || hint == old) return true;
+  uint64_t number = (uint64_t)rowid - FIRST_MAPPED_ROWID;
+  bool is_new = is_new_number(map, number);
+  Bytes *block = is_new ? &map->entries : load_block(task, map, number);
+  if (!block) return false;
+  store_u32(block->at + (key.bytes - block->at) - HEADER_BYTES + AT_HINT, (uint32_t)hint);
+  return is_new || map->read_only || shadow_write_page(task, map->shadow, block_id(number), block);
 }
 
 static bool rowid_has_key(Task *task, KeyMap *map, int64_t rowid, Span key, bool *has) {
   Span there;
   if (!keymap_key(task, map, rowid, &there)) return false;
-  *has = keys_equal(key, there);
+  *has = key_equals(key, there);
   return true;
 }
 
-// Two keys with one hash take consecutive slots.
-static bool find_new_key(Task *task, KeyMap *map, Span key, int64_t *rowid, bool *found) {
+// Keys with one hash take consecutive slots.
+static bool list_new_keys(Task *task, KeyMap *map, Span key, Rowids *rowids) {
   while (map->places.count < map->starts.count) {
     uint64_t slot = key_hash(new_key(map, map->places.count));
     while (map_get(&map->places, slot)) slot++;
-    if (!map_put(task, &map->places, slot, (uint32_t)map->places.count + 1)) return false;
+    if (!map_put(task, &map->places, slot, (uint32_t)map->places.count + 1) || !task_work(task, 50))
+      return false;
   }
   uint32_t place;
-  for (uint64_t slot = key_hash(key); !*found && (place = map_get(&map->places, slot)); slot++) {
-    *found = keys_equal(key, new_key(map, place - 1));
-    *rowid = rowid_of_number(map->first_new + place - 1);
-  }
+  for (uint64_t slot = key_hash(key); (place = map_get(&map->places, slot)); slot++)
+    if (!array_push(task, rowids, rowid_of_number(map->first_new + place - 1)) ||
+        !task_work(task, 20))
+      return false;
   return true;
 }
 
-static bool find_stored_key(Task *task, KeyMap *map, Span key, int64_t *rowid, bool *found) {
+static bool list_stored_keys(Task *task, KeyMap *map, Span key, Rowids *rowids) {
   if (map->starts.count && map->first_new == 0) return true; // nothing is stored
   Words words = {0};
   uint64_t first = directory_word(key, 0);
   bool ok = wordset_range(task, map->shadow, first, first + NUMBER_LIMIT - 1, &words);
-  for (size_t i = 0; ok && !*found && i < words.count; i++) {
-    *rowid = rowid_of_number(words.at[i] % NUMBER_LIMIT);
-    ok = rowid_has_key(task, map, *rowid, key, found);
-  }
+  for (size_t i = 0; ok && i < words.count; i++)
+    ok = array_push(task, rowids, rowid_of_number(words.at[i] % NUMBER_LIMIT));
   array_free(&words);
   return ok;
+}
+
+bool keymap_list_alike(Task *task, KeyMap *map, Span key, Rowids *rowids) {
+  int64_t integer;
+  return !key.size ||
+         (list_new_keys(task, map, key, rowids) && list_stored_keys(task, map, key, rowids) &&
+          (!key_means_integer(key, &integer) || integer >= FIRST_MAPPED_ROWID ||
+           array_push(task, rowids, integer)));
 }
 
 static bool is_own_rowid(Span key, int64_t *rowid) {
@@ -156,10 +190,16 @@ static bool is_own_rowid(Span key, int64_t *rowid) {
 
 bool keymap_find(Task *task, KeyMap *map, Span key, int64_t *rowid, bool *found) {
   *found = is_own_rowid(key, rowid);
-  return *found || !key.size ||
-         (rowid_has_key(task, map, *rowid, key, found) &&
-          (*found || find_new_key(task, map, key, rowid, found)) &&
-          (*found || find_stored_key(task, map, key, rowid, found)));
+  if (*found || !key.size) return true;
+  Rowids alike = {0};
+  bool ok = rowid_has_key(task, map, *rowid, key, found) &&
+            (*found || keymap_list_alike(task, map, key, &alike));
+  for (size_t i = 0; ok && !*found && i < alike.count; i++) {
+    *rowid = alike.at[i];
+    ok = rowid_has_key(task, map, *rowid, key, found);
+  }
+  array_free(&alike);
+  return ok;
 }
 
 bool keymap_stored_count(Task *task, KeyMap *map, uint64_t *count) {
@@ -178,13 +218,13 @@ bool keymap_add(Task *task, KeyMap *map, Span key, int64_t *rowid) {
   if ((map->entries.count > MOST_NEW_BYTES && !keymap_flush(task, map)) ||
       (!map->starts.count && !keymap_stored_count(task, map, &map->first_new)) ||
       !array_make_room(task, &map->starts, 1) ||
-      !array_make_room(task, &map->entries, SIZE_BYTES + key.size))
+      !array_make_room(task, &map->entries, HEADER_BYTES + key.size))
     return false;
   uint64_t number = map->first_new + map->starts.count;
   if (number >= NUMBER_LIMIT) return task_corrupt(task, "no numbers are left for its keys");
   *rowid = rowid_of_number(number);
   map->starts.at[map->starts.count++] = map->entries.count;
-  return append_entry(task, &map->entries, key);
+  return append_entry(task, &map->entries, key, 0);
 }
 
 // Writes the new keys from `*place` on that share a block, after the older keys of that block.
@@ -195,8 +235,10 @@ static bool write_new_block(Task *task, KeyMap *map, size_t *place, Bytes *block
   if (!stored) return false;
   Span rest = bytes_span(stored);
   block->count = 0;
-  for (size_t i = 0; i < older; i++)
-    if (!append_entry(task, block, take_entry(&rest))) return false;
+  for (size_t i = 0; i < older; i++) {
+    Span key = take_entry(&rest);
+    if (!append_entry(task, block, key, entry_hint(key))) return false;
+  }
   *place = min_size(*place + BLOCK_KEYS - older, map->starts.count);
   size_t end = *place < map->starts.count ? (size_t)map->starts.at[*place] : map->entries.count;
   return bytes_append(task, block, map->entries.at + first, end - first) &&
@@ -208,14 +250,14 @@ bool keymap_flush(Task *task, KeyMap *map) {
   Bytes block = {0};
   Words words = {0};
   bool ok = array_resize(task, &words, map->starts.count);
-  for (size_t place = 0; ok && place < map->starts.count;)
-    ok = write_new_block(task, map, &place, &block);
   for (size_t i = 0; ok && i < words.count; i++) {
     words.at[i] = directory_word(new_key(map, i), map->first_new + i);
     ok = task_work(task, 10);
   }
   ok = ok && sort_words(task, words.at, words.count) &&
        wordset_update(task, map->shadow, &words, true);
+  for (size_t place = 0; ok && place < map->starts.count;)
+    ok = write_new_block(task, map, &place, &block);
   array_free(&block);
   array_free(&words);
   drop_cached_blocks(map);
@@ -241,7 +283,7 @@ static bool purge_block(Task *task, KeyMap *map, Index *index, size_t *next, Wor
     if (ok && key.size && !place.found) ok = array_push(task, words, directory_word(key, number));
     if (!place.found) key.size = 0;
     holds_key |= key.size > 0;
-    ok = ok && (!has_entry || append_entry(task, &block, key));
+    ok = ok && (!has_entry || append_entry(task, &block, key, entry_hint(key)));
   }
   ok = ok && (holds_key ? shadow_write_page(task, map->shadow, id, &block)
                         : shadow_delete_pages(task, map->shadow, id, id));
@@ -326,7 +368,7 @@ bool keymap_mend(Task *task, KeyMap *map) {
   if (task->code && task->code != FAULT_CORRUPT) return false;
   task->code = 0;
   keymap_forget(map);
-  return shadow_delete_pages(task, map->shadow, INT64_MIN, -1);
+  return shadow_delete_pages(task, map->shadow, FIRST_KEY_PAGE, INT64_MAX);
 }
 
 void keymap_explain(Task *task, KeyMap *map) {

@@ -33,8 +33,14 @@ void keymap_forget(KeyMap *map);
 
 // The key is empty if the rowid has none. It lasts until the next call on the map.
 bool keymap_key(Task *task, KeyMap *map, int64_t rowid, Span *key);
+// The same, with the rowid that the row was last seen to have in the content, or 0. Trying that
+// first saves a search of the content's index on the key.
+bool keymap_hint(Task *task, KeyMap *map, int64_t rowid, Span *key, int64_t *hint);
+bool keymap_set_hint(Task *task, KeyMap *map, int64_t rowid, int64_t hint);
 // `rowid` comes in as a guess, which saves the search if it is right.
 bool keymap_find(Task *task, KeyMap *map, Span key, int64_t *rowid, bool *found);
+// Appends the rowid of every key with the same hash, and perhaps others that no row has.
+bool keymap_list_alike(Task *task, KeyMap *map, Span key, Rowids *rowids);
 // The key must be new.
 bool keymap_add(Task *task, KeyMap *map, Span key, int64_t *rowid);
 // One more than the highest number that a stored key has.

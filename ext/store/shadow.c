@@ -332,7 +332,7 @@ bool shadow_size_beside_runs(Task *task, const Shadow *shadow, int64_t *bytes) {
              task, shadow->db, bytes,
              "SELECT (SELECT total(length(record)) FROM " SHADOW(
                  "tail") ")"
-                         " + (SELECT total(length(page)) FROM " SHADOW("data") " WHERE id < 0)",
-             NAMES(shadow), NAMES(shadow)) ||
+                         " + (SELECT total(length(page)) FROM " SHADOW("data") " WHERE id >= %lld)",
+             NAMES(shadow), NAMES(shadow), (long long)FIRST_KEY_PAGE) ||
          blame_damage(task);
 }

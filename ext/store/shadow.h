@@ -7,6 +7,9 @@
 
 enum { FORMAT_VERSION = 2 };
 
+// The pages of runs have lower ids. A keyed table has its keys from here on.
+#define FIRST_KEY_PAGE ((int64_t)1 << 56)
+
 typedef enum ShadowQuery {
   READ_PAGE,
   SEEK_PAGE_UP,

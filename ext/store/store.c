@@ -166,7 +166,7 @@ static bool append_record(Task *task, Store *store, Bytes *record, bool is_manif
 // Pages of merged runs, of old manifests, and any that a failed write left behind.
 static bool delete_unused_pages(Task *task, Store *store, uint32_t overflow_pages) {
   const Runs *runs = &store->index.runs;
-  int64_t first = store->shadow.definition->keyed ? 0 : INT64_MIN; // the keys' pages are negative
+  int64_t first = INT64_MIN;
   for (size_t i = 0; i < runs->count; i++) {
     if (!shadow_delete_pages(task, &store->shadow, first, page_id(runs->at[i]->id, 0) - 1))
       return false;
@@ -178,7 +178,7 @@ static bool delete_unused_pages(Task *task, Store *store, uint32_t overflow_page
       return false;
     first = page_id(store->index.next_run - 1, overflow_pages);
   }
-  return shadow_delete_pages(task, &store->shadow, first, INT64_MAX);
+  return shadow_delete_pages(task, &store->shadow, first, FIRST_KEY_PAGE - 1);
 }
 
 // One that is too long for a row goes into pages, under a run number of its own.
@@ -267,7 +267,8 @@ bool store_sign(Task *task, Store *store, int64_t rowid, const Cell *cells,
 bool store_read_row(Task *task, Store *store, Change *change) {
   Content *content = &store->content;
   const Cell *cells;
-  bool ok = content_fetch(task, content, change->rowid, &cells);
+  bool ok = content_fetch(task, content, change->rowid, &cells) &&
+            (!cells || content_note_hint(task, content, change->rowid));
   change->adds = cells != NULL;
   change->signature = NULL;
   if (ok && cells &&

@@ -2,7 +2,7 @@
 
 enum { MOST_PAGE_WORDS = 120 };
 
-static int64_t id_of_bound(uint64_t bound) { return key_rowid(bound); }
+static int64_t id_of_bound(uint64_t bound) { return FIRST_KEY_PAGE + (int64_t)bound; }
 
 typedef struct WordPage {
   uint64_t bound;
@@ -18,7 +18,7 @@ static uint64_t page_word(const WordPage *page, size_t i) {
 static bool read_word_page(Task *task, Shadow *shadow, uint64_t word, WordPage *page) {
   int64_t id = id_of_bound(WORDSET_LIMIT - 1);
   bool ok = shadow_seek_page(task, shadow, id_of_bound(word), id, &id, &page->bytes);
-  page->bound = rowid_key(id);
+  page->bound = (uint64_t)(id - FIRST_KEY_PAGE);
   return ok;
 }
 
@@ -58,7 +58,7 @@ static bool merge_words(Task *task, const WordPage *page, const Words *words, si
 static bool count_copies(Task *task, Shadow *shadow, WordPage *page, const Words *words,
                          size_t *copies) {
   int64_t earlier;
-  if (!shadow_seek_page(task, shadow, id_of_bound(page->bound) - 1, INT64_MIN, &earlier,
+  if (!shadow_seek_page(task, shadow, id_of_bound(page->bound) - 1, FIRST_KEY_PAGE, &earlier,
                         &page->bytes))
     return false;
   while (page->bytes.count && *copies < words->count && id_of_bound(words->at[*copies]) <= earlier)

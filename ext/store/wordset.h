@@ -1,5 +1,5 @@
 // A stored set of 62-bit words, in sorted pages. A page holds the words up to its bound, and its id
-// is that bound counted from INT64_MIN, so one seek finds the page for a word.
+// is that bound counted from FIRST_KEY_PAGE, so one seek finds the page for a word.
 #ifndef LSH_STORE_WORDSET_H
 #define LSH_STORE_WORDSET_H
 

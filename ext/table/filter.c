@@ -36,7 +36,7 @@ static bool sorted_has(const Rowids *rowids, int64_t rowid) {
 }
 
 typedef struct ListedRowids {
-  const Filter *filter;
+  Content *content;
   Rowids rowids;
 } ListedRowids;
 
@@ -45,18 +45,33 @@ static bool add_listed_rowid(Task *task, void *context, sqlite3_value *value) {
   int64_t rowid;
   bool whole;
   return value_to_integer(task, value, &rowid, &whole) &&
-         (!whole || (reader->filter->has_list && !sorted_has(&reader->filter->list, rowid)) ||
-          array_push(task, &reader->rowids, rowid));
+         (!whole || array_push(task, &reader->rowids, rowid));
 }
 
-static bool restrict_to_list(Task *task, Filter *filter, sqlite3_value *list) {
-  ListedRowids reader = {.filter = filter};
-  bool ok = list_visit(task, list, add_listed_rowid, &reader) &&
-            sort_rowids(task, reader.rowids.at, reader.rowids.count);
+static bool add_listed_key(Task *task, void *context, sqlite3_value *value) {
+  ListedRowids *reader = context;
+  return content_rows_like(task, reader->content, value, &reader->rowids);
+}
+
+static bool restrict_to_list(Task *task, Filter *filter, int op, sqlite3_value *value,
+                             ListVisitor *add) {
+  ListedRowids reader = {.content = filter->content};
+  Rowids *rowids = &reader.rowids;
+  bool ok = op == OP_IN_LIST ? list_visit(task, value, add, &reader) : add(task, &reader, value);
+  size_t kept = 0;
+  for (size_t i = 0; i < rowids->count; i++)
+    if (!filter->has_list || sorted_has(&filter->list, rowids->at[i]))
+      rowids->at[kept++] = rowids->at[i];
+  rowids->count = kept;
   array_free(&filter->list);
-  filter->list = reader.rowids;
+  filter->list = *rowids;
   filter->has_list = true;
-  return ok && unique_words(task, (uint64_t *)filter->list.at, &filter->list.count);
+  return ok && sort_rowids(task, filter->list.at, filter->list.count) &&
+         unique_words(task, (uint64_t *)filter->list.at, &filter->list.count);
+}
+
+bool filter_add_key(Task *task, Filter *filter, int op, sqlite3_value *value) {
+  return restrict_to_list(task, filter, op, value, add_listed_key);
 }
 
 static void narrow_rowids(Filter *filter, int64_t first, int64_t last) {
@@ -100,7 +115,7 @@ static bool compare_rowid(Task *task, Filter *filter, int op, sqlite3_value *val
 }
 
 bool filter_add_rowid(Task *task, Filter *filter, int op, sqlite3_value *value) {
-  return op == OP_IN_LIST ? restrict_to_list(task, filter, value)
+  return op == OP_IN_LIST ? restrict_to_list(task, filter, op, value, add_listed_rowid)
                           : compare_rowid(task, filter, op, value);
 }
 
@@ -204,9 +219,12 @@ static bool list_passing_rows(Task *task, Filter *filter) {
   bool ok = content_prepare(task, filter->content, sql, &scan) && bind_operands(task, filter, scan);
   int key = (int)filter->tests.count + 1;
   filter->passing.count = 0;
+  int64_t rowid = 0;
   for (bool has_row, passes; ok && (ok = sql_step(task, scan, &has_row)) && has_row;)
     ok = judge_counts(task, filter, scan, &passes) &&
-         (!passes || array_push(task, &filter->passing, sqlite3_column_int64(scan, key)));
+         (!passes || content_rowid_of(task, filter->content, sqlite3_column_value(scan, key), false,
+                                      &rowid, &passes)) &&
+         (!passes || array_push(task, &filter->passing, rowid));
   sqlite3_finalize(scan);
   filter->scanned = ok && sort_rowids(task, filter->passing.at, filter->passing.count);
   return filter->scanned;

@@ -28,6 +28,9 @@ typedef struct Filter {
 
 void filter_reset(Filter *filter, Content *content);
 bool filter_add_rowid(Task *task, Filter *filter, int op, sqlite3_value *value);
+// Narrows the rows to those whose key may equal the value, or one of a list. They still need a
+// test.
+bool filter_add_key(Task *task, Filter *filter, int op, sqlite3_value *value);
 // In two steps, so that the caller can add clues to the comparison in between.
 bool filter_take_operands(Task *task, Filter *filter, sqlite3_value *value,
                           ColumnComparison *comparison);

@@ -40,6 +40,13 @@ static bool create_storage(Task *task, Table *table) {
   return ok;
 }
 
+static bool note_kind_of_key(Task *task, const Table *table) {
+  const Definition *definition = &table->definition;
+  return !definition->keyed ||
+         table->queries.columns[definition->key_column].affinity == AFFINITY_NUMERIC ||
+         connection_note_text_keys(task, table->poller.db, table->connection);
+}
+
 static int construct(sqlite3 *db, Connection *connection, int argc, const char *const *argv,
                      sqlite3_vtab **vtab, char **error, bool creating) {
   Task task;
@@ -57,7 +64,8 @@ static int construct(sqlite3 *db, Connection *connection, int argc, const char *
     table->store.shadow.exists = !creating;
     follow_open(&table->follower, &table->store, &table->definition);
     table->depth++;
-    if (follow_connect(&task, &table->follower) && declare_table(&task, table) && creating)
+    if (follow_connect(&task, &table->follower) && declare_table(&task, table) &&
+        note_kind_of_key(&task, table) && creating)
       create_storage(&task, table);
     table->depth--;
   }

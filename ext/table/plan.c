@@ -98,7 +98,7 @@ static bool study_offer(Task *task, const Table *table, const sqlite3_index_info
 
 // Without k, SQLite's own filtering of a lazy search gives the same rows.
 static bool is_worth_taking(const Offer *offer, const Term *term) {
-  if (term->role == ROLE_COLUMN) return offer->searches && offer->counts;
+  if (term->role == ROLE_COLUMN) return offer->searches ? offer->counts : term->by_key;
   if (role_is_bound(term->role)) return offer->searches;
   if (term->role == ROLE_LIMIT) return offer->searches && !offer->counts;
   // Older hosts would search once for each value of an IN list, and spoil the order.
@@ -117,12 +117,12 @@ static bool needs_recheck(const Offer *offer, const Term *term) {
 
 static void take_constraint(Task *task, const Offer *offer, sqlite3_index_info *info, int i,
                             Term term, sqlite3_str *plan) {
-  if (term.role == ROLE_ROWID && !offer->searches) {
+  if (role_is_filter(term.role) && !offer->searches) {
     bool single = op_is_equal(term.op);
     info->estimatedCost = single ? LOOKUP_COST : info->estimatedCost / 2 + LOOKUP_COST / 2;
     info->estimatedRows = single ? 1 : info->estimatedRows / 2 + 1;
   }
-  if (offer->searches && role_is_filter(term.role) && take_whole_list(info, i))
+  if ((offer->searches || term.by_key) && role_is_filter(term.role) && take_whole_list(info, i))
     term.op = OP_IN_LIST;
   term.literal = offer->counts && (role_is_filter(term.role) || role_is_bound(term.role)) &&
                  op_text(term.op) && term.op != OP_IN_LIST && is_literal(task, info, i);
@@ -145,6 +145,11 @@ static bool reads_unset_columns(const Definition *definition, const Offer *offer
                          : reads_hidden(definition, info, HIDDEN_TABLE, HIDDEN_VERIFY);
 }
 
+static bool looks_up_key(const Definition *definition, sqlite3_index_info *info, int i) {
+  return definition->keyed && info->aConstraint[i].iColumn == (int)definition->key_column &&
+         op_is_equal(info->aConstraint[i].op) && key_hash_suits(sqlite3_vtab_collation(info, i));
+}
+
 static void write_plan(Task *task, const Table *table, const Offer *offer, sqlite3_index_info *info,
                        sqlite3_str *plan) {
   for (int taken = 0, usable = 1; usable >= 0; usable--) {
@@ -152,6 +157,7 @@ static void write_plan(Task *task, const Table *table, const Offer *offer, sqlit
       const struct sqlite3_index_constraint *constraint = &info->aConstraint[i];
       Term term = {role_of(&table->definition, constraint->iColumn, constraint->op), constraint->op,
                    .column = constraint->iColumn};
+      term.by_key = looks_up_key(&table->definition, info, i);
       if (constraint->usable != usable || !is_worth_taking(offer, &term)) continue;
       if (usable) {
         info->aConstraintUsage[i].argvIndex = ++taken;

@@ -9,6 +9,8 @@
 // The chance of missing a row early in a ranking that may be read to its end.
 #define FULL_RANKING_LOSS 1e-6
 
+enum { FEW_ANSWERS = 16 };
+
 typedef struct Reader {
   Table *table;
   Question *question;
@@ -161,6 +163,26 @@ static bool read_bound(Task *task, const Reader *reader, const Term *term, sqlit
           refuse_counting(task, "only one != on a score is applied before it"));
 }
 
+// An older host tests each row against a value of an IN list without the list's affinity, and so
+// drops the key '007' where the list is of integers.
+static bool look_up_key(Task *task, const Reader *reader, size_t i, sqlite3_value *value) {
+  Question *question = reader->question;
+  const Term *term = &question->terms.at[i];
+  const Rowids *found = &question->filter.list;
+  if (!filter_add_key(task, &question->filter, term->op, value)) return false;
+  if (host_tells_operands() || sqlite3_value_type(value) > SQLITE_FLOAT || !found->count ||
+      found->at[found->count - 1] < FIRST_MAPPED_ROWID ||
+      reader->table->queries.columns[term->column].affinity == AFFINITY_NUMERIC)
+    return true;
+  const Clues *clues = get_clues(task, reader);
+  const char *name = reader->table->definition.columns.at[term->column].name;
+  return clues && (!(clues->terms.at[i].origins & (ORIGIN_LIST | ORIGIN_VARYING_LIST)) ||
+                   task_refuse(task,
+                               "SQLite before 3.38 cannot look up text keys by a list of numbers: "
+                               "write +%.60s IN (...)",
+                               name));
+}
+
 static bool read_term(Task *task, Reader *reader, size_t i, sqlite3_value *value) {
   Question *question = reader->question;
   Request *request = &question->request;
@@ -183,7 +205,8 @@ static bool read_term(Task *task, Reader *reader, size_t i, sqlite3_value *value
   case ROLE_ROWID:
     return filter_add_rowid(task, &question->filter, term->op, value);
   case ROLE_COLUMN:
-    return read_column_term(task, reader, i, value);
+    return (!term->by_key || look_up_key(task, reader, i, value)) &&
+           (!question->query || read_column_term(task, reader, i, value));
   case ROLE_LIMIT:
     number = sqlite3_value_int64(value);
     if (number < 0 || __builtin_add_overflow(reader->limit, number, &reader->limit))
@@ -194,6 +217,17 @@ static bool read_term(Task *task, Reader *reader, size_t i, sqlite3_value *value
   }
 }
 
+static bool tie_to_key(Task *task, Reader *reader, sqlite3_value *value) {
+  Rowids rowids = {0};
+  bool ok = content_rows_like(task, &reader->table->store.content, value, &rowids);
+  if (ok && rowids.count == 1) {
+    reader->question->has_tied_rowid = true;
+    reader->question->tied_rowid = rowids.at[0];
+  }
+  array_free(&rowids);
+  return ok;
+}
+
 static bool read_argument(Task *task, Reader *reader, size_t i, sqlite3_value *value) {
   Question *question = reader->question;
   const Term *term = &question->terms.at[i];
@@ -201,6 +235,8 @@ static bool read_argument(Task *task, Reader *reader, size_t i, sqlite3_value *v
   if (!choose_use(task, reader, i, value, &use)) return false;
   if (use == USE_TIE) {
     question->is_tied = true;
+    // A short answer is tested sooner than a key is looked up.
+    if (term->by_key && question->request.k > FEW_ANSWERS) return tie_to_key(task, reader, value);
     return term->role != ROLE_ROWID ||
            value_to_integer(task, value, &question->tied_rowid, &question->has_tied_rowid);
   }

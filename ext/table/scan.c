@@ -18,6 +18,12 @@ bool scan_start(Task *task, Scan *scan, Index *index, Filter *filter) {
   scan->batch.count = 0;
   *scan = (Scan){index, filter, .batch = scan->batch, .batch_size = FIRST_SCAN_BATCH,
                  .last_batch = true};
+  if (filter->has_list) {
+    scan->batch_version = index->version - 1; // so that each is looked up
+    return array_resize(task, &scan->batch, filter->list.count) &&
+           memory_copy(task, scan->batch.at, filter->list.at,
+                       filter->list.count * sizeof *filter->list.at);
+  }
   return filter->first > filter->last || load_batch(task, scan, filter->first);
 }
 

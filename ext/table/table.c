@@ -7,6 +7,14 @@ void connection_release(void *connection) {
   if (--((Connection *)connection)->references == 0) memory_free(connection);
 }
 
+bool connection_note_text_keys(Task *task, sqlite3 *db, Connection *connection) {
+  connection->has_text_keys = true;
+  if (connection->redeclare && !sql_succeeded(task, db, connection->redeclare(db, connection)))
+    return false;
+  connection->redeclare = NULL;
+  return true;
+}
+
 bool table_flush(Task *task, Table *table) {
   Store *store = &table->store;
   bool anchored = true;

@@ -13,9 +13,14 @@ typedef struct Connection {
   Table *tables;
   bool has_searched;
   SearchStats last_search;
+  bool has_text_keys; // some table's key is not declared as a number
+  int (*redeclare)(
+      sqlite3 *db,
+      struct Connection *connection); // set while functions rely on there being no such table
 } Connection;
 
 void connection_release(void *connection);
+bool connection_note_text_keys(Task *task, sqlite3 *db, Connection *connection);
 
 struct Table {
   sqlite3_vtab base;

@@ -4,8 +4,8 @@
 
 void term_append(sqlite3_str *plan, const Term *term) {
   sqlite3_str_appendf(plan, "%c%d,%d,%d,%d:%.*s", term->role, term->op, term->column,
-                      term->literal + 2 * term->rechecked, (int)term->collation.size,
-                      (int)term->collation.size, term->collation.bytes);
+                      term->literal + 2 * term->rechecked + 4 * term->by_key,
+                      (int)term->collation.size, (int)term->collation.size, term->collation.bytes);
 }
 
 // Reads a number, and the character that must follow it.
@@ -26,6 +26,7 @@ bool terms_read(Task *task, const char *plan, Terms *terms) {
       return array_push(task, terms, (Term){.role = ROLE_NONE});
     term.literal = flags & 1;
     term.rechecked = flags & 2;
+    term.by_key = flags & 4;
     term.collation = (Span){(const uint8_t *)plan, (size_t)size};
     plan += size;
     if (!array_push(task, terms, term)) return false;

@@ -44,6 +44,7 @@ typedef struct Term {
   int column;     // -1 for the rowid
   bool literal;   // known to be one: hosts before 3.38 do not tell
   bool rechecked; // SQLite tests each row against it again
+  bool by_key;    // an equality for which the table can look up its key
   Span collation;
 } Term;
 typedef ARRAY(Term) Terms;

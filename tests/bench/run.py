@@ -16,6 +16,7 @@ from report import RESULTS
 SECTIONS = [
     "text",
     "writes",
+    "following",
     "text_peers",
     "vectors",
     "families",

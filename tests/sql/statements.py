@@ -36,7 +36,7 @@ def positions(rng, count):
             return points
 
 
-def create_tables(db, rng, own_content):
+def create_tables(db, rng, own_content, following=""):
     """Makes docs, its index `idx`, an unrelated table `other`, and the oracle `plain`."""
     points = positions(rng, ROWS + 4)
     rowids = rng.sample(range(1, ROWS + 8), ROWS)
@@ -57,7 +57,11 @@ def create_tables(db, rng, own_content):
         db.run(f"INSERT INTO idx(rowid, v, {', '.join(NAMES)}) SELECT * FROM docs")
     else:
         columns, listed = COLUMNS.replace(" UNIQUE", ""), " UNINDEXED, ".join([*NAMES, ""])
-        db.run(f"CREATE VIRTUAL TABLE idx USING lsh(v, {listed} content=docs, {options})")
+        db.run(
+            f"CREATE VIRTUAL TABLE idx USING lsh(v, {listed} content=docs, {options}{following})"
+        )
+        db.run("UPDATE docs SET v = v || ' ' WHERE id % 2")  # so that a log has entries
+        db.run("UPDATE docs SET v = trim(v)")
     db.run(f"CREATE TABLE plain(query, distance NUMERIC, rowid INTEGER, v, {columns})")
     db.many(
         f"INSERT INTO plain VALUES ({','.join('?' * 10)})",

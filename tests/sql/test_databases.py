@@ -3,7 +3,7 @@
 import multiprocessing
 import re
 import shutil
-from contextlib import ExitStack, closing
+from contextlib import closing
 
 import pytest
 from host import EXTENSION, ROOT, Database, SqlError
@@ -23,24 +23,6 @@ from sql.safety import (
 )
 
 every_kind = pytest.mark.parametrize("kind", [OWN, FOLLOWING, CONTENTLESS])
-
-
-@pytest.fixture
-def path(tmp_path):
-    return tmp_path / "test.db"
-
-
-@pytest.fixture
-def connect(path):
-    """Opens one more connection, to `path` unless told otherwise."""
-    with ExitStack() as stack:
-
-        def opened(where=path, **options):
-            db = stack.enter_context(closing(Database(where, **options)))
-            db.run("PRAGMA synchronous = OFF")
-            return db
-
-        yield opened
 
 
 def assert_usable(db, table, rows):

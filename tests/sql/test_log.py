@@ -2,32 +2,13 @@
 
 import json
 import random
-from contextlib import ExitStack, closing
 
 import pytest
-from host import Database
 from sql.safety import TEXTS, assert_in_step, make_docs, refusal, schema_names, shell
 
 CREATE = "CREATE VIRTUAL TABLE t USING lsh(body, content=docs, sync=log, tail=2)"
 SYNC = "INSERT INTO t(t) VALUES ('sync')"
 STORED = "SELECT * FROM t_tail"
-
-
-@pytest.fixture
-def path(tmp_path):
-    return tmp_path / "test.db"
-
-
-@pytest.fixture
-def connect(path):
-    with ExitStack() as stack:
-
-        def opened(where=path, **options):
-            db = stack.enter_context(closing(Database(where, **options)))
-            db.run("PRAGMA synchronous = OFF")
-            return db
-
-        yield opened
 
 
 @pytest.fixture

@@ -1,7 +1,8 @@
 """Random operations on two connections, against an ordinary table and brute force.
 
 The ordinary table `docs` lies in the same database and gets the same statements, so SQLite itself
-says what every conflict, savepoint and rollback should leave behind.
+says what every conflict, savepoint and rollback should leave behind. Under sync=log a
+third connection, which has no extension, writes too.
 """
 
 import math
@@ -78,14 +79,35 @@ KINDS = {
     "followed": ", content=docs",
     "manual": ", content=docs, sync=manual",
     "contentless": ", content=''",
+    "logged": ", content=docs, sync=log",
+    "keyed": ", content=docs, key=id",
+    "keyed logged": ", content=docs, sync=log",
+    "keyed manual": ", content=docs, key=id, sync=manual",
 }
+LAYOUTS = {
+    "followed": "(id INTEGER PRIMARY KEY, body, tag UNIQUE)",
+    "logged": "(id INTEGER PRIMARY KEY, body, tag UNIQUE)",
+    "keyed": "(id UNIQUE COLLATE NOCASE, body, tag UNIQUE)",
+    "keyed logged": "(id PRIMARY KEY COLLATE NOCASE, body, tag UNIQUE) WITHOUT ROWID",
+    "keyed manual": "(id UNIQUE, body, tag)",
+}
+# Keys and the log work alike for every family, so these stand for the rest.
+KEYED_OR_LOGGED = {"minhash", "sampling", "l2"}
 NEED_VALUES = {"cosine-spectral", "l2", "l2-spectral"}
 CASES = [
     (family, kind)
     for family in FAMILIES
     for kind in KINDS
-    if kind != "contentless" or family not in NEED_VALUES
+    if (kind != "contentless" or family not in NEED_VALUES)
+    and (family in KEYED_OR_LOGGED or not ("keyed" in kind or "logged" in kind))
 ]
+
+
+def any_key(number, may_clash):
+    """A key of any type. With `may_clash`, SQL takes some that differ for equal."""
+    n = number // 7
+    clashing = [f"KEY {n}", float(n)] if may_clash else [f"{n}", n + 0.5]
+    return [f"key {n}", n, f"key {n}".encode(), 2**63 - 2 - n, f"é{n}" * 40, *clashing][number % 7]
 
 
 def outcome(db, sql, parameters):
@@ -101,19 +123,20 @@ class Model:
     def __init__(self, path, family, kind, seed):
         self.rng = random.Random(f"{family} {kind} {seed}")
         self.path, self.kind = path, kind
+        self.id = "id" if "keyed" in kind else "rowid"
+        self.followed = kind in LAYOUTS and "manual" not in kind
         self.options, self.make, self.distance = FAMILIES[family]
         self.db, self.other = self.connect(), self.connect()
         self.savepoints = None  # how many are open, or None outside a transaction
         self.db.run(f"PRAGMA journal_mode = {self.rng.choice(['wal', 'memory'])}")
-        unique = "UNIQUE" if kind == "followed" else ""
-        self.db.run(f"CREATE TABLE docs(id INTEGER PRIMARY KEY, body, tag {unique})")
+        self.db.run(f"CREATE TABLE docs{LAYOUTS.get(kind, '(id INTEGER PRIMARY KEY, body, tag)')}")
         self.db.run(
             f"CREATE VIRTUAL TABLE t USING lsh(body, tag UNINDEXED, {self.options},"
             f" tail={self.rng.choice([2, 2, 5])}, cache={self.rng.randint(0, 1)}{KINDS[kind]})"
         )
 
-    def connect(self):
-        db = Database(self.path)
+    def connect(self, load=True):
+        db = Database(self.path, load)
         db.run("PRAGMA synchronous = OFF")
         return db
 
@@ -124,8 +147,22 @@ class Model:
     def name(self, db=None):
         return (db or self.db).value("SELECT name FROM sqlite_master WHERE name IN ('t', 'u')")
 
-    def key(self):
+    def number(self):
         return self.rng.randint(-5, KEYS)
+
+    def keys(self, count):
+        first = self.number()
+        numbers = range(first, first + count)
+        return [n if self.id == "rowid" else any_key(n + 5, self.followed) for n in numbers]
+
+    def key(self):
+        return self.keys(1)[0]
+
+    def some_rows(self, count):
+        keys = self.keys(count)
+        if self.id == "rowid":
+            return "rowid BETWEEN ? AND ?", (keys[0], keys[-1])
+        return f"id IN ({', '.join('?' * count)})", keys
 
     def value(self):
         return None if self.rng.random() < 0.05 else self.make(self.rng)
@@ -136,50 +173,64 @@ class Model:
     def write(self, sql, *parameters):
         """`{}` stands for the table."""
         expected = outcome(self.db, sql.format("docs"), parameters)
-        if self.kind != "followed":
+        if not self.followed:
             got = outcome(self.db, sql.format(self.name()), parameters)
             assert got == expected, sql
 
     def rows_clause(self, count):
-        cells = [cell for _ in range(count) for cell in (self.key(), self.value(), self.key())]
+        cells = [cell for _ in range(count) for cell in (self.key(), self.value(), self.number())]
         return ", ".join(["(?, ?, ?)"] * count), cells
 
     def insert(self):
         values, cells = self.rows_clause(self.rng.choice([1, 1, 1, 3, 20, 90]))
-        self.write(f"INSERT {self.conflict()} INTO {{}}(rowid, body, tag) VALUES {values}", *cells)
+        self.write(
+            f"INSERT {self.conflict()} INTO {{}}({self.id}, body, tag) VALUES {values}", *cells
+        )
 
     def update(self):
-        first = self.key()
-        last = first + self.rng.choice([0, 0, 6])
-        column, new = self.rng.choice([("body", self.value()), ("tag", self.key())])
-        sql = f"UPDATE {self.conflict()} {{}} SET {column} = ? WHERE rowid BETWEEN ? AND ?"
-        self.write(sql, new, first, last)
+        where, keys = self.some_rows(self.rng.choice([1, 1, 7]))
+        column, new = self.rng.choice([("body", self.value()), ("tag", self.number())])
+        self.write(f"UPDATE {self.conflict()} {{}} SET {column} = ? WHERE {where}", new, *keys)
 
     def move(self):
-        sql = f"UPDATE {self.conflict()} {{}} SET rowid = ? WHERE rowid = ?"
+        sql = f"UPDATE {self.conflict()} {{}} SET {self.id} = ? WHERE {self.id} = ?"
         self.write(sql, self.key(), self.key())
 
     def delete(self):
-        first = self.key()
-        last = first + self.rng.choice([0, 0, 5, 40])
-        self.write("DELETE FROM {} WHERE rowid BETWEEN ? AND ?", first, last)
+        where, keys = self.some_rows(self.rng.choice([1, 1, 6, 41]))
+        self.write(f"DELETE FROM {{}} WHERE {where}", *keys)
+
+    def write_without_the_extension(self):
+        if "logged" not in self.kind or self.savepoints is not None:
+            return
+        own, self.db = self.db, self.connect(load=False)
+        self.db.run("BEGIN")
+        for write in self.rng.choices([self.insert, self.update, self.move, self.delete], k=3):
+            write()
+        self.db.run(self.rng.choice(["COMMIT", "COMMIT", "ROLLBACK"]))
+        self.db.close()
+        self.db = own
 
     def fail_at_the_last_row(self):
         values, cells = self.rows_clause(self.rng.choice([1, 2, 30]))
         cells[-2] = b"\0" * 70001  # neither text, nor bits, nor a vector
-        target = "docs" if self.kind == "followed" else self.name()
+        if "logged" in self.kind:  # any value may be written, so let the statement itself fail
+            values += ", (abs(-9223372036854775807 - 1), 0, 0)"
+        target = "docs" if self.followed else self.name()
         with pytest.raises(SqlError):
-            self.db.run(f"REPLACE INTO {target}(rowid, body, tag) VALUES {values}", *cells)
+            self.db.run(f"REPLACE INTO {target}({self.id}, body, tag) VALUES {values}", *cells)
 
     def write_under_a_cursor(self):
         sql, *query = self.rng.choice([("{}",), ("{}(?, 30)", self.make(self.rng))])
-        rows = self.db.stream(f"SELECT rowid FROM {sql.format(self.name())}", *query)
+        rows = self.db.stream(f"SELECT {self.id} FROM {sql.format(self.name())}", *query)
         seen = []
         for (rowid,) in rows:
             seen.append(rowid)
             if len(seen) < 4:
                 self.rng.choice([self.insert, self.delete])()
-        assert len(seen) == len(set(seen))
+        # Under a cursor, a key that is deleted and inserted again is another row.
+        assert self.id == "id" or len(seen) == len(set(seen))
+        assert None not in seen
 
     def step_transaction(self):
         if self.savepoints is None:
@@ -197,7 +248,7 @@ class Model:
             self.savepoints = None
 
     def command(self):
-        words = ["optimize", "integrity-check"]
+        words = ["optimize", "integrity-check", "sync", "sync"]
         if self.kind != "contentless":
             words += ["rebuild", "train"] if self.make is make_vector else ["rebuild"]
         self.db.run(f"INSERT INTO {self.name()}({self.name()}) VALUES (?)", self.rng.choice(words))
@@ -226,9 +277,14 @@ class Model:
     def check(self, db=None):
         db = db or self.rng.choice([self.db, self.db, self.other])
         name = self.name(db)
-        model = db.rows("SELECT rowid, body, tag FROM docs")
+        model = db.rows(f"SELECT {self.id}, body, tag FROM docs")
         kept = [(key, None if self.kind == "contentless" else b, tag) for key, b, tag in model]
-        assert db.rows(f"SELECT rowid, body, tag FROM {name}") == kept
+        rows = db.rows(f"SELECT {self.id}, body, tag FROM {name}")
+        assert (
+            rows == kept
+            if self.id == "rowid"
+            else sorted(map(repr, rows)) == sorted(map(repr, kept))
+        )
         values = {key: body for key, body, _ in model if body is not None}
         if values:
             self.check_searches(db, name, values)
@@ -237,14 +293,14 @@ class Model:
 
     def check_searches(self, db, name, values):
         query = self.rng.choice(list(values.values()))
-        twins = {key for key, body in values.items() if body == query}
-        candidates = db.column(f"SELECT rowid FROM {name}(?) WHERE verify = 0", query)
-        assert twins <= set(candidates) <= set(values)
+        equals = {key for key, body in values.items() if body == query}
+        candidates = db.column(f"SELECT {self.id} FROM {name}(?) WHERE verify = 0", query)
+        assert equals <= set(candidates) <= set(values)
         if self.kind == "contentless":
             return
         truth = {key: self.distance(query, body) for key, body in values.items()}
         for recall in (1, 0.9):
-            sql = f"SELECT rowid, distance FROM {name}(?, 5) WHERE recall = ?"
+            sql = f"SELECT {self.id}, distance FROM {name}(?, 5) WHERE recall = ?"
             found = dict(db.rows(sql, query, recall))
             assert found == pytest.approx({key: truth[key] for key in found}, abs=1e-4)
             if recall == 1:  # rows that share no element may be left out
@@ -269,6 +325,7 @@ class Model:
             self.delete: 2,
             self.fail_at_the_last_row: 1,
             self.write_under_a_cursor: 1,
+            self.write_without_the_extension: 3,
             self.step_transaction: 6,
             self.command: 1,
             self.change_schema: 1,

@@ -13,6 +13,7 @@ from host import Database, SqlError
 from sql.statements import Writer, create_tables
 
 STATEMENTS_A_SEED = 250
+FOLLOWING = ["", ", sync=log", ", key=id", ", id UNINDEXED, key=name, sync=log", ""]
 
 
 def outcome(db, view, sql, parameters):
@@ -28,10 +29,12 @@ def outcome(db, view, sql, parameters):
         db.script("ROLLBACK TO trial; RELEASE trial")
 
 
-def judge(db, statement, rng):
+def judge(db, statement, rng, keyed):
     """Returns 'right', 'refused', or what went wrong."""
     expected = outcome(db, *statement.for_the_oracle())
     written = statement.for_the_index(rng)
+    if keyed:  # the content's rowid is then the column id
+        written = *(text.replace("t.rowid", "t.id") for text in written[:2]), written[2]
     try:
         found = outcome(db, *written)
     except SqlError as error:
@@ -45,9 +48,10 @@ def verdicts(seeds):
     for seed in seeds:
         rng, own_content = random.Random(seed), seed % 4 == 3
         with closing(Database()) as db:
-            points = create_tables(db, rng, own_content)
+            following = "" if own_content else FOLLOWING[seed % len(FOLLOWING)]
+            points = create_tables(db, rng, own_content, following)
             for _ in range(STATEMENTS_A_SEED):
-                yield judge(db, Writer(rng, points, own_content).write(), rng)
+                yield judge(db, Writer(rng, points, own_content).write(), rng, "key" in following)
 
 
 @pytest.mark.parametrize(
