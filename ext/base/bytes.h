@@ -12,6 +12,7 @@
 #endif
 
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
+#define EACH_BYTE 0x0101010101010101u
 #define GOLDEN_RATIO 0x9E3779B97F4A7C15u
 
 typedef struct Span {
@@ -61,6 +62,17 @@ static inline size_t round_up(size_t n, size_t unit) { return divide_up(n, unit)
 // The least b with 2^b >= n.
 static inline unsigned bits_to_count(uint64_t n) {
   return n <= 1 ? 0 : 64 - (unsigned)__builtin_clzll(n - 1);
+}
+
+// Sets the top bit of each byte that is `byte`, and no other bit.
+static inline uint64_t bytes_equal_to(uint64_t word, uint8_t byte) {
+  uint64_t gaps = word ^ byte * EACH_BYTE, low = 0x7F * EACH_BYTE;
+  return ~(((gaps & low) + low) | gaps | low);
+}
+
+// The top bit of each of a word's bytes, as 8 bits with the first byte's lowest.
+static inline uint64_t top_bits(uint64_t word) {
+  return (word & 0x80 * EACH_BYTE) * 0x0002040810204081u >> 56;
 }
 
 // Bit strings run from the top bit of the first byte, as hex digits are written.

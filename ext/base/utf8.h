@@ -11,6 +11,24 @@ static inline size_t utf8_length(uint8_t lead) {
   return lead < 0x80 ? 1 : lead < 0xE0 ? 2 : lead < 0xF0 ? 3 : 4;
 }
 
+// For text known to be valid. Returns the bytes read.
+static inline size_t utf8_decode_valid(const uint8_t *text, int32_t *code_point) {
+  int32_t lead = text[0];
+  if (lead < 0x80) {
+    *code_point = lead;
+    return 1;
+  }
+  int32_t rest = text[1] & 0x3F;
+  if (lead < 0xE0) {
+    *code_point = (lead & 0x1F) << 6 | rest;
+    return 2;
+  }
+  rest = rest << 6 | (text[2] & 0x3F);
+  *code_point =
+      lead < 0xF0 ? (lead & 0xF) << 12 | rest : (lead & 7) << 18 | rest << 6 | (text[3] & 0x3F);
+  return lead < 0xF0 ? 3 : 4;
+}
+
 // Returns the bytes read, or 0 where they are not UTF-8.
 static inline size_t utf8_decode(const uint8_t *text, size_t size, int32_t *code_point) {
   static const int32_t least[] = {0, 0, 0x80, 0x800, 0x10000};

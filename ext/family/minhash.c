@@ -51,10 +51,7 @@ bool minhash_add(Task *task, const Family *family, const uint64_t *elements, siz
 }
 
 void minhash_finish(const Family *family, const Numbers *minima, uint8_t *restrict slots) {
-  const uint32_t *restrict least = minima->at;
-  // A minimum's top bits are mostly zero and its low ones are alike across slots: mix them.
-  for (size_t i = 0, count = family->slots; i < count; i++)
-    slots[i] = (uint8_t)(least[i] * 0x9E3779B1u >> 24);
+  kernels()->mix_minima(minima->at, family->slots, slots);
 }
 
 static bool add_streamed(Task *task, const Family *family, const Value *set, Numbers *minima) {

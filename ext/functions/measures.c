@@ -52,8 +52,8 @@ static bool score_jaccard(Task *task, const Call *call) {
   Settings settings;
   Cell cells[2];
   Score score = {1, 0};
-  settings_start(&settings, (MetricId)call->variant);
-  if (!options_read(task, call_optional(call, 2), OPTION_SHINGLE, MINHASH_OPTIONS, &settings) ||
+  if (!call_options(task, call, 2, (MetricId)call->variant, OPTION_SHINGLE, MINHASH_OPTIONS,
+                    &settings) ||
       !two_cells(task, call, cells) || !adopt_signature_settings(task, cells, &settings) ||
       !read_sets(task, call, &settings, cells, &a, &b))
     return false;
@@ -72,8 +72,7 @@ static bool score_overlap(Task *task, const Call *call) {
   Settings settings;
   Cell cells[2];
   Overlap counts = {1, 1, 0};
-  settings_start(&settings, METRIC_JACCARD);
-  if (!options_read(task, call_optional(call, 2), OPTION_SHINGLE, TEXT_OPTIONS, &settings) ||
+  if (!call_options(task, call, 2, METRIC_JACCARD, OPTION_SHINGLE, TEXT_OPTIONS, &settings) ||
       !two_cells(task, call, cells))
     return false;
   if (cell_is_signature(&cells[0]) || cell_is_signature(&cells[1]))
@@ -97,8 +96,7 @@ static bool score_hamming(Task *task, const Call *call) {
   Cell cells[2];
   Hashes pair[2];
   Score score = {0, 0};
-  settings_start(&settings, METRIC_HAMMING);
-  if (!options_read(task, call_optional(call, 2), OPTION_BITS, OPTION_BIT(BITS), &settings) ||
+  if (!call_options(task, call, 2, METRIC_HAMMING, OPTION_BITS, OPTION_BIT(BITS), &settings) ||
       !two_cells(task, call, cells) || !hashes_read(task, &settings, cells, 2, values, pair))
     return false;
   if (pair->slot_bits == 1 && (pair[0].empty || pair[1].empty)) return true;
@@ -121,9 +119,8 @@ static bool score_vectors(Task *task, const Call *call) {
   Settings settings;
   Cell cells[2];
   Score score;
-  settings_start(&settings, call->variant == ANGULAR ? METRIC_COSINE : (MetricId)call->variant);
-  const Metric *metric = metric_of(&settings);
-  if (!options_read(task, call_optional(call, 2), OPTION_DIMS, VECTOR_OPTIONS, &settings) ||
+  MetricId metric = call->variant == ANGULAR ? METRIC_COSINE : (MetricId)call->variant;
+  if (!call_options(task, call, 2, metric, OPTION_DIMS, VECTOR_OPTIONS, &settings) ||
       !two_cells(task, call, cells))
     return false;
   size_t first = vector_surer_of_two(&settings, cells);
@@ -131,7 +128,7 @@ static bool score_vectors(Task *task, const Call *call) {
   if (operands[first].value.length) settings.length = (int64_t)operands[first].value.length;
   if (!operand_read(task, &operands[!first], &settings, &cells[!first])) return false;
   if (a->kind == VALUE_EMPTY || b->kind == VALUE_EMPTY) return true;
-  if (!metric->measure(task, a, b, INFINITY, &score)) return false;
+  if (!metric_of(&settings)->measure(task, a, b, INFINITY, &score)) return false;
   sqlite3_result_double(call->context, call->variant == ANGULAR ? 1 - acos(score.similarity) / PI
                                        : call->variant == METRIC_COSINE ? score.similarity
                                                                         : score.distance);

@@ -1,5 +1,6 @@
 #include "functions/scalar.h"
 
+#include "base/limits.h"
 #include "value/bits.h"
 #include "value/signature.h"
 
@@ -17,6 +18,7 @@ void toolbox_release(Toolbox *toolbox) {
   signer_free(&toolbox->signer);
   array_free(&toolbox->signature);
   array_free(&toolbox->exported);
+  array_free(&toolbox->last_options.text);
   family_free(toolbox->family);
   memory_free(toolbox);
 }
@@ -51,8 +53,8 @@ static void call_scalar(sqlite3_context *context, int argc, sqlite3_value **argv
   Poller poller = {sqlite3_context_db_handle(context), NULL};
   Task task;
   sql_task_start(&task, &poller);
-  binding->scalar->run(&task,
-                       &(Call){context, binding->toolbox, argc, binding->scalar->variant, argv});
+  binding->scalar->run(&task, &(Call){context, binding->toolbox, binding->scalar, argc,
+                                      binding->scalar->variant, argv});
   poller_close(&poller);
   value_trim(&binding->toolbox->a);
   value_trim(&binding->toolbox->b);
@@ -93,6 +95,29 @@ bool options_read(Task *task, sqlite3_value *options, Option numeric, unsigned a
   return (is_number ? settings_set(task, settings, numeric, span_trim(cell.data))
                     : settings_parse(task, settings, allowed, cell.data)) &&
          settings_finish(task, settings);
+}
+
+bool call_options(Task *task, const Call *call, int index, MetricId metric, Option numeric,
+                  unsigned allowed, Settings *settings) {
+  LastOptions *last = &call->toolbox->last_options;
+  sqlite3_value *options = index < call->argc ? call->argv[index] : NULL;
+  Cell cell = {0};
+  if (options && !cell_from_value(task, options, &cell)) return false;
+  Span text = cell.data;
+  if (last->function == call->function && last->text.count == text.size &&
+      (!text.size || memcmp(last->text.at, text.bytes, text.size) == 0)) {
+    *settings = last->settings;
+    return true;
+  }
+  settings_start(settings, metric);
+  if (!options_read(task, options, numeric, allowed, settings)) return false;
+  if (text.size > MAX_OPTIONS_BYTES) return true;
+  last->function = NULL;
+  last->text.count = 0;
+  if (!bytes_append(task, &last->text, text.bytes, text.size)) return false;
+  last->function = call->function;
+  last->settings = *settings;
+  return true;
 }
 
 static bool read_signature_slots(Task *task, const Cell *cells, size_t count, Hashes *hashes) {

@@ -9,6 +9,13 @@
 #define PURE_FUNCTION (SQLITE_UTF8 | SQLITE_DETERMINISTIC | SQLITE_INNOCUOUS)
 #define MINHASH_OPTIONS (TEXT_OPTIONS | OPTION_BIT(HASHES) | OPTION_BIT(SEED))
 
+// The options that were read last. From row to row they are nearly always the same.
+typedef struct LastOptions {
+  const void *function; // NULL if there are none
+  Bytes text;
+  Settings settings;
+} LastOptions;
+
 // One a connection. Each registered function holds a reference.
 typedef struct Toolbox {
   size_t references;
@@ -19,6 +26,7 @@ typedef struct Toolbox {
   Bytes signature, exported;
   Family *family; // the one used last
   Settings family_settings;
+  LastOptions last_options;
 } Toolbox;
 
 void toolbox_release(Toolbox *toolbox);
@@ -28,6 +36,7 @@ const Family *toolbox_family(Task *task, Toolbox *toolbox, const Settings *setti
 typedef struct Call {
   sqlite3_context *context;
   Toolbox *toolbox;
+  const void *function; // the same for every call of one
   int argc, variant;
   sqlite3_value **argv; // none is NULL
 } Call;
@@ -48,9 +57,10 @@ void result_task_error(sqlite3_context *context, Task *task, const char *name);
 bool options_read(Task *task, sqlite3_value *options, Option numeric, unsigned allowed,
                   Settings *settings);
 
-static inline sqlite3_value *call_optional(const Call *call, int index) {
-  return index < call->argc ? call->argv[index] : NULL;
-}
+// The same for a call's argument `index`, starting from the metric's defaults. A function always
+// passes the same `metric`, `numeric` and `allowed`.
+bool call_options(Task *task, const Call *call, int index, MetricId metric, Option numeric,
+                  unsigned allowed, Settings *settings);
 
 // A MinHash signature's slots, or a bit string's bits.
 typedef struct Hashes {

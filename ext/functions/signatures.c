@@ -4,12 +4,11 @@
 #include "value/set.h"
 
 // Reads the first argument into the toolbox's `a`, under the options in the second.
-static bool read_subject(Task *task, const Call *call, Option numeric, unsigned allowed,
-                         Settings *settings) {
+static bool read_subject(Task *task, const Call *call, MetricId metric, Option numeric,
+                         unsigned allowed, Settings *settings) {
   Cell cell;
-  bool of_sets = !metric_of(settings)->has_length;
-  if (!options_read(task, call_optional(call, 1), numeric, allowed, settings)) return false;
-  if (of_sets && metric_of(settings)->has_length)
+  if (!call_options(task, call, 1, metric, numeric, allowed, settings)) return false;
+  if (metric == METRIC_JACCARD && metric_of(settings)->has_length)
     return task_refuse(
         task, "metric must be jaccard or weighted_jaccard here: for vectors use hyperplane_sig()");
   return cell_from_value(task, call->argv[0], &cell) &&
@@ -32,16 +31,15 @@ static bool result_exported_signature(Task *task, const Call *call, const Settin
 
 static bool sign_set(Task *task, const Call *call) {
   Settings settings;
-  settings_start(&settings, METRIC_JACCARD);
-  return read_subject(task, call, OPTION_HASHES, MINHASH_OPTIONS | OPTION_BIT(METRIC), &settings) &&
+  return read_subject(task, call, METRIC_JACCARD, OPTION_HASHES,
+                      MINHASH_OPTIONS | OPTION_BIT(METRIC), &settings) &&
          result_exported_signature(task, call, &settings);
 }
 
 static bool sign_vector(Task *task, const Call *call) {
   Settings settings;
-  settings_start(&settings, METRIC_COSINE);
   unsigned allowed = OPTION_BIT(HASHES) | OPTION_BIT(SEED) | OPTION_BIT(PLANES) | VECTOR_OPTIONS;
-  if (!read_subject(task, call, OPTION_HASHES, allowed, &settings)) return false;
+  if (!read_subject(task, call, METRIC_COSINE, OPTION_HASHES, allowed, &settings)) return false;
   settings.length = (int64_t)call->toolbox->a.length;
   return call->toolbox->a.kind == VALUE_EMPTY || result_exported_signature(task, call, &settings);
 }
@@ -50,8 +48,8 @@ static bool sign_vector(Task *task, const Call *call) {
 static bool sign_simhash(Task *task, const Call *call) {
   Value *set = &call->toolbox->a;
   Settings settings;
-  settings_start(&settings, METRIC_JACCARD);
-  if (!read_subject(task, call, OPTION_SHINGLE, TEXT_OPTIONS | OPTION_BIT(SEED), &settings))
+  if (!read_subject(task, call, METRIC_JACCARD, OPTION_SHINGLE, TEXT_OPTIONS | OPTION_BIT(SEED),
+                    &settings))
     return false;
   if (set->kind == VALUE_SIGNATURE)
     return task_refuse(task, "the argument is a MinHash signature: pass the text");

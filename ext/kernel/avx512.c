@@ -32,6 +32,11 @@ AVX512 static size_t avx512_fold_ascii(const uint8_t *text, size_t size, AsciiFo
     uint64_t kept = kept_bytes(classes, &folding);
     bytes = _mm512_mask_add_epi8(bytes, avx512_between(bytes, 'A', 'Z'), bytes, case_bit);
     if (folding.squeeze) bytes = _mm512_mask_mov_epi8(bytes, classes.spaces, space);
+    if (kept == UINT64_MAX) { // predicted, so that the next block need not wait for this one
+      _mm512_storeu_si512(out + end, bytes);
+      end += 64;
+      continue;
+    }
     _mm512_storeu_si512(out + end, _mm512_maskz_compress_epi8(kept, bytes));
     end += (size_t)__builtin_popcountll(kept);
     if (classes.beyond_ascii) {

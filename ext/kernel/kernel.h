@@ -43,6 +43,9 @@ typedef struct Kernels {
   // Lowers each of MINHASH_BLOCK minima to the least product of its multiplier and a key.
   void (*minhash)(const uint32_t *keys, size_t count, const uint32_t *multipliers,
                   uint32_t *minima);
+  // Makes a byte of each. A minimum's top bits are mostly zero and its low ones are alike across
+  // slots, so they are mixed.
+  void (*mix_minima)(const uint32_t *minima, size_t count, uint8_t *slots);
   CountDifferences *differing_bytes, *differing_bits;
   // The differing bits of rows a[i] and b[i], where rows of `size` bytes follow each other.
   void (*differing_pairs)(const uint8_t *rows, size_t size, const uint32_t *a, const uint32_t *b,

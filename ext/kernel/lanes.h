@@ -17,6 +17,11 @@ LANES_INLINE void lanes_scramble(const uint64_t *restrict elements, size_t count
   }
 }
 
+LANES_INLINE void lanes_mix_minima(const uint32_t *restrict minima, size_t count,
+                                   uint8_t *restrict slots) {
+  for (size_t i = 0; i < count; i++) slots[i] = (uint8_t)(minima[i] * 0x9E3779B1u >> 24);
+}
+
 LANES_INLINE float lanes_total(const float *sums) {
   float quarter[4];
   for (size_t i = 0; i < 4; i++)
@@ -149,7 +154,13 @@ LANES_INLINE size_t lanes_fold_ascii(ClassifyBytes *classify, const uint8_t *tex
     const uint8_t *block = text + at;
     if (size - at < 64) block = memcpy(memset(last, 0x80, 64), block, size - at);
     ByteClasses classes = classify(block, folding, folded);
-    for (uint64_t kept = kept_bytes(classes, &folding); kept;) {
+    uint64_t kept = kept_bytes(classes, &folding);
+    if (kept == UINT64_MAX) { // predicted, so that the next block need not wait for this one
+      memcpy(out + end, folded, 64);
+      end += 64;
+      continue;
+    }
+    while (kept) {
       uint64_t past = kept + (kept & -kept); // clears the first run of bits, and sets the next
       size_t first = (size_t)__builtin_ctzll(kept);
       memcpy(out + end, folded + first, 64);
@@ -235,8 +246,8 @@ LANES_INLINE uint32_t words_differing_bytes(const uint8_t *a, const uint8_t *b, 
   return total;
 }
 
-// Defines <set>_scramble, _differing_pairs, _project, _hadamard, _dot, _squared_l2 and _l1.
-// NOLINTBEGIN(bugprone-macro-parentheses): `target` is an attribute
+// Defines <set>_scramble, _mix_minima, _differing_pairs, _project, _hadamard, _dot, _squared_l2 and
+// _l1. NOLINTBEGIN(bugprone-macro-parentheses): `target` is an attribute
 #define DEFINE_LANE_KERNELS(set, target)                                                           \
   target static void set##_scramble(const uint64_t *elements, size_t count, uint64_t salt,         \
                                     uint32_t *keys) {                                              \
@@ -246,6 +257,9 @@ LANES_INLINE uint32_t words_differing_bytes(const uint8_t *a, const uint8_t *b, 
                                            const uint32_t *b, size_t count,                        \
                                            uint32_t *differences) {                                \
     lanes_differing_pairs(rows, size, a, b, count, differences);                                   \
+  }                                                                                                \
+  target static void set##_mix_minima(const uint32_t *minima, size_t count, uint8_t *slots) {      \
+    lanes_mix_minima(minima, count, slots);                                                        \
   }                                                                                                \
   target static void set##_project(const float *matrix, size_t rows, const float *vector,          \
                                    size_t dims, float *out) {                                      \
@@ -268,12 +282,12 @@ LANES_INLINE uint32_t words_differing_bytes(const uint8_t *a, const uint8_t *b, 
 
 #define KERNEL_SET(set, word_copier, stop_finder)                                                  \
   {                                                                                                \
-    .name = #set, .fold_ascii = set##_fold_ascii, .copy_words = (word_copier),                     \
-    .find_stops = (stop_finder), .scramble = set##_scramble, .minhash = set##_minhash,             \
-    .differing_bytes = set##_differing_bytes, .differing_bits = set##_differing_bits,              \
-    .differing_pairs = set##_differing_pairs, .masked_sum = set##_masked_sum,                      \
-    .project = set##_project, .hadamard = set##_hadamard, .dot = set##_dot,                        \
-    .squared_l2 = set##_squared_l2, .l1 = set##_l1,                                                \
+    .name = #set, .mix_minima = set##_mix_minima, .fold_ascii = set##_fold_ascii,                  \
+    .copy_words = (word_copier), .find_stops = (stop_finder), .scramble = set##_scramble,          \
+    .minhash = set##_minhash, .differing_bytes = set##_differing_bytes,                            \
+    .differing_bits = set##_differing_bits, .differing_pairs = set##_differing_pairs,              \
+    .masked_sum = set##_masked_sum, .project = set##_project, .hadamard = set##_hadamard,          \
+    .dot = set##_dot, .squared_l2 = set##_squared_l2, .l1 = set##_l1,                              \
   }
 
 #endif

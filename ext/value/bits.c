@@ -23,9 +23,18 @@ static bool refuse_other_length(Task *task, const char *form, size_t bits, size_
       form, (unsigned long long)bits, (unsigned long long)length);
 }
 
+// As readfile() gives one.
+static bool is_printed_bits_blob(Span data) {
+  Span core = text_core(data);
+  if (core.size < 8 || core.bytes[0] != '[' || core.bytes[core.size - 1] != ']') return false;
+  for (size_t i = 1; i + 1 < min_size(core.size, LONGEST_DIGITS); i++)
+    if (!core.bytes[i] || !strchr("01,. \t\r\nTtrueFfals", core.bytes[i])) return false;
+  return true;
+}
+
 // An array says its own length, once it has been read.
 static bool is_bit_array(const Cell *cell) {
-  return cell->type == CELL_BLOB ? is_npy(cell->data)
+  return cell->type == CELL_BLOB ? is_npy(cell->data) || is_printed_bits_blob(cell->data)
                                  : cell->type == CELL_TEXT && list_starts_bracketed(cell->data);
 }
 
@@ -143,8 +152,8 @@ static bool read_whole_bytes(Task *task, const Cell *cell, size_t length, uint8_
 
 static bool read_bit_array(Task *task, const Cell *cell, size_t length, Value *value) {
   Floats *numbers = &value->vector;
-  if (!(cell->type == CELL_BLOB ? npy_read(task, cell->data, numbers)
-                                : printed_read(task, cell->data, true, numbers)) ||
+  if (!(is_npy(cell->data) ? npy_read(task, cell->data, numbers)
+                           : printed_read(task, cell->data, true, numbers)) ||
       !bytes_zero(task, &value->bytes, round_up(numbers->count, 64) / 8))
     return false;
   for (size_t i = 0; i < numbers->count; i++) {

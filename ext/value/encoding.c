@@ -9,7 +9,7 @@
 
 #define BINARY_ADVICE "for float32 vectors use metric=cosine, for bits metric=hamming or input=bits"
 
-enum { SCAN_STRIDE = 65536, ASCII_BLOCK = 32 };
+enum { SCAN_STRIDE = 512, ASCII_BLOCK = 32 };
 
 bool append_code_point(Task *task, Bytes *text, int32_t code_point) {
   if (!array_make_room(task, text, 4)) return false;
@@ -28,23 +28,68 @@ static bool is_ascii_block(const uint8_t *text) {
   return !(high_bits & 0x8080808080808080u);
 }
 
-static bool check_utf8(Task *task, Span text, bool *valid) {
-  *valid = false;
-  for (size_t at = 0; at < text.size;) {
-    size_t start = at, stop = min_size(text.size, at + SCAN_STRIDE);
-    while (at + ASCII_BLOCK <= stop && is_ascii_block(text.bytes + at)) at += ASCII_BLOCK;
-    if (stop >= ASCII_BLOCK && at + ASCII_BLOCK > stop &&
-        is_ascii_block(text.bytes + stop - ASCII_BLOCK))
-      at = stop;
-    for (stop = min_size(stop, at + ASCII_BLOCK); at < stop;) {
-      int32_t code_point;
-      size_t length = utf8_decode(text.bytes + at, text.size - at, &code_point);
-      if (length == 0) return true;
-      at += length;
-    }
-    if (!task_work(task, at - start)) return false;
+// Where the run of ASCII from `at` ends, to within a block.
+static size_t skip_ascii(Span text, size_t at, size_t stop) {
+  while (at + ASCII_BLOCK <= stop && is_ascii_block(text.bytes + at)) at += ASCII_BLOCK;
+  bool ends_in_ascii = at + ASCII_BLOCK > stop && stop >= ASCII_BLOCK &&
+                       is_ascii_block(text.bytes + stop - ASCII_BLOCK);
+  return ends_in_ascii ? stop : at;
+}
+
+// Moves over whole characters until it reaches `stop`. False at bytes that are not UTF-8.
+static bool skip_characters(Span text, size_t *at, size_t stop) {
+  for (size_t length; *at < stop; *at += length) {
+    int32_t code_point;
+    length = utf8_decode(text.bytes + *at, text.size - *at, &code_point);
+    if (length == 0) return false;
   }
+  return true;
+}
+
+typedef uint8_t ByteLanes __attribute__((vector_size(16)));
+
+static ByteLanes load_lanes(const uint8_t *at) {
+  ByteLanes lanes;
+  memcpy(&lanes, at, sizeof lanes);
+  return lanes;
+}
+
+// Marks the bytes that may not follow the three before them. Overlong forms, surrogates and
+// numbers past U+10FFFF show in a character's first two bytes.
+static inline ByteLanes find_broken_utf8(const uint8_t *at) {
+  ByteLanes byte = load_lanes(at), lead = load_lanes(at - 1);
+  __auto_type must_continue =
+      (lead >= 0xC0) | (load_lanes(at - 2) >= 0xE0) | (load_lanes(at - 3) >= 0xF0);
+  return (ByteLanes)((must_continue ^ ((byte & 0xC0) == 0x80)) | ((byte & 0xFE) == 0xC0) |
+                     (byte >= 0xF5) | ((lead == 0xE0) & (byte <= 0x9F)) |
+                     ((lead == 0xED) & (byte >= 0xA0)) | ((lead == 0xF0) & (byte <= 0x8F)) |
+                     ((lead == 0xF4) & (byte >= 0x90)));
+}
+
+// `at` is 3 or more. It cannot tell whether the last character is whole.
+static bool continues_as_utf8(Span text, size_t at, size_t stop) {
+  ByteLanes broken = find_broken_utf8(text.bytes + stop - sizeof broken);
+  for (; at + sizeof broken < stop; at += sizeof broken)
+    broken |= find_broken_utf8(text.bytes + at);
+  return !(load_u64(&broken) | load_u64((const uint8_t *)&broken + 8));
+}
+
+static bool is_utf8_up_to(Span text, size_t *at, size_t stop) {
+  *at = skip_ascii(text, *at, stop);
+  if (*at + sizeof(ByteLanes) + 6 <= stop) {
+    if (!skip_characters(text, at, 3) || !continues_as_utf8(text, *at, stop)) return false;
+    for (*at = stop - 1; utf8_continues(text.bytes[*at]);) --*at;
+  }
+  return skip_characters(text, at, stop);
+}
+
+static bool check_utf8(Task *task, Span text, bool *valid) {
   *valid = true;
+  for (size_t at = 0; *valid && at < text.size;) {
+    size_t ahead = min_size(text.size - at, SCAN_STRIDE);
+    *valid = is_utf8_up_to(text, &at, at + ahead);
+    if (!task_work(task, ahead / 4)) return false;
+  }
   return true;
 }
 

@@ -5,7 +5,7 @@
 #include "value/value.h"
 
 // The number in an escape such as \u00E9 at the start of `text`, or -1.
-int64_t hex_escape(Span text, char letter, size_t digits);
+int64_t hex_escape(Span text, uint8_t letter, size_t digits);
 // Replaces the escapes. The text then points into `spare`.
 bool text_unescape(Task *task, Span *text, Bytes *spare);
 

@@ -88,7 +88,7 @@ static size_t fold_by_memo(const Settings *settings, Span text, size_t at, size_
   size_t count = out->count, last_at = at, last_count = count;
   while (at < text.size && text.bytes[at] >= 0x80) {
     int32_t c;
-    size_t length = max_size(utf8_decode(text.bytes + at, text.size - at, &c), 1);
+    size_t length = utf8_decode_valid(text.bytes + at, &c);
     Memo memo = recall_memo(settings, c);
     if (memo.size == JOINS_PREVIOUS) {
       out->count = last_count;
@@ -100,6 +100,12 @@ static size_t fold_by_memo(const Settings *settings, Span text, size_t at, size_
     store_u32(out->at + count, memo.text);
     count += memo.size;
     at += length;
+    if (at + 1 < text.size && text.bytes[at] == ' ' && memo.size &&
+        !(settings->fold & FOLD_NOSPACE)) {
+      out->at[count++] = ' '; // too short a run of ASCII to leave the loop for
+      last_at = ++at;
+      last_count = count;
+    }
   }
   out->count = count;
   return at;
@@ -116,8 +122,9 @@ static bool fold_sequence(Task *task, const Settings *settings, Span text, size_
     normalizer.pending[normalizer.count++] = out->at[--out->count];
   for (size_t start = *at; *at < text.size && text.bytes[*at] >= 0x80;) {
     int32_t c;
-    size_t length = max_size(utf8_decode(text.bytes + *at, text.size - *at, &c), 1);
-    if (*at > start && !settings->format_1 && recall_memo(settings, c).size != JOINS_PREVIOUS)
+    size_t length = utf8_decode_valid(text.bytes + *at, &c);
+    if (*at > start && !settings->format_1 &&
+        (unsigned)recall_memo(settings, c).size != JOINS_PREVIOUS)
       break;
     *at += length;
     if (c == HANGUL_O_YAE && !emit_pending(task, &normalizer, false, out)) return false;
@@ -140,10 +147,6 @@ static bool fold_beyond_ascii(Task *task, const Settings *settings, Span text, s
 
 static bool fold_ascii(Task *task, int64_t fold, Span text, size_t *at, Bytes *out) {
   size_t ahead = min_size(text.size - *at, FOLD_STRIDE);
-  if (ahead > 1 && text.bytes[*at + 1] >= 0x80) { // as the space between two Russian words
-    uint8_t byte = text.bytes[(*at)++];
-    return emit_folded(task, fold, fold & FOLD_CASE ? ascii_lower(byte) : byte, out);
-  }
   if (!array_make_room(task, out, ahead)) return false;
   AsciiFolding folding = {.lower = fold & FOLD_CASE,
                           .squeeze = fold & FOLD_SPACE,

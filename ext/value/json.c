@@ -4,8 +4,6 @@
 #include "value/encoding.h"
 #include "value/escape.h"
 
-static const char escape_letters[] = "\"\\/bfnrt";
-
 static inline bool json_stop(JsonReader *reader, const char *problem) {
   reader->problem = problem;
   return false;
@@ -48,6 +46,12 @@ static bool json_literal(JsonReader *reader, const char *word) {
   return found;
 }
 
+static inline bool is_json_escape(Span text) {
+  uint8_t letter = text.size > 1 && text.bytes[0] == '\\' ? text.bytes[1] : 0;
+  return letter == '"' || letter == '\\' || (letter && strchr("/bfnrt", letter)) ||
+         hex_escape(text, 'u', 4) >= 0;
+}
+
 // Moves to the next quote, backslash or control character, eight bytes at a time.
 static inline void json_skip_plain(JsonReader *reader) {
   const uint64_t ones = 0x0101010101010101u;
@@ -74,8 +78,7 @@ static inline bool json_string(JsonReader *reader, JsonScalar *string) {
     if (byte < ' ') return json_stop(reader, "a string is not closed");
     if (byte != '\\') continue;
     string->escaped = true;
-    bool is_unit = hex_escape(span_from(reader->text, reader->at++), 'u', 4) >= 0;
-    if (!is_unit && (json_peek(reader) <= 0 || !strchr(escape_letters, json_peek(reader))))
+    if (!is_json_escape(span_from(reader->text, reader->at++)))
       return json_stop(reader, "an escape is not valid");
   }
   string->text = (Span){reader->text.bytes + start, reader->at++ - start};
@@ -104,7 +107,8 @@ static inline bool json_scalar(JsonReader *reader, JsonScalar *scalar) {
 }
 
 bool json_open(JsonReader *reader, Span text, uint8_t opener) {
-  *reader = (JsonReader){.text = text_core(text), .closer = opener == '[' ? ']' : '}'};
+  *reader = (JsonReader){
+      .text = text_core(text), .window = JSON_WINDOW, .closer = opener == '[' ? ']' : '}'};
   return json_take(reader, opener) || json_stop(reader, "it does not start with a bracket");
 }
 
@@ -125,23 +129,40 @@ bool json_next(JsonReader *reader, JsonScalar *key, JsonScalar *item) {
   return json_scalar(reader, item);
 }
 
-size_t json_plain_strings(JsonReader *reader, Span strings[MOST_PLAIN_STRINGS]) {
-  const uint8_t *text = reader->text.bytes + reader->at;
-  size_t size = min_size(max_size(reader->text.size - reader->at, 8) - 8, JSON_WINDOW) / 64 * 64;
+// From a stop inside a string to that of its closing quote; or to `end`, if there is a fault first.
+static const uint16_t *skip_escapes(Span text, const uint16_t *stop, const uint16_t *end) {
+  for (; stop < end && text.bytes[*stop] != '"'; stop++) {
+    if (!is_json_escape(span_from(text, *stop))) return end;
+    stop += stop + 1 < end && stop[1] == stop[0] + 1;
+  }
+  return stop;
+}
+
+size_t json_next_strings(JsonReader *reader, JsonStrings *strings) {
+  Span rest = span_from(reader->text, reader->at);
+  const uint8_t *text = strings->text = rest.bytes;
+  size_t size = min_size(max_size(rest.size, 8) - 8, reader->window) / 64 * 64;
   if (!reader->items || !size || text[0] != ',' || text[1 + (text[1] == ' ')] != '"') return 0;
   uint16_t stops[JSON_WINDOW + 64];
-  size_t pairs = kernels()->find_stops(text, size, stops) / 2, count = 0, at = 0;
-  for (; count < pairs; count++) {
-    size_t open = stops[2 * count], close = stops[2 * count + 1];
-    if (text[at] != ',' || open != at + 1 + (text[at + 1] == ' ') || text[open] != '"' ||
-        text[close] != '"')
-      break;
-    strings[count] = (Span){text + open + 1, close - open - 1};
-    at = close + 1;
+  const uint16_t *end = stops + kernels()->find_stops(text, size, stops);
+  size_t count = 0, at = 0;
+  strings->escaped_count = 0;
+  for (const uint16_t *stop = stops; stop + 1 < end; stop++, count++) {
+    size_t open = *stop++;
+    if (text[at] != ',' || open != at + 1 + (text[at + 1] == ' ') || text[open] != '"') break;
+    if (text[*stop] != '"') {
+      stop = skip_escapes(rest, stop, end);
+      if (stop == end) break;
+      strings->escaped[strings->escaped_count++] = (uint16_t)count;
+    }
+    strings->extents[count] = (Extent){(uint32_t)open + 1, (uint32_t)(*stop - open - 1)};
+    at = *stop + 1u;
   }
   reader->at += at;
   reader->items += count;
-  return count;
+  // Where strings alternate with other items, most of a wide window would be searched in vain.
+  reader->window = min_size(max_size(4 * at, 256), JSON_WINDOW);
+  return strings->count = count;
 }
 
 void json_report(Task *task, const JsonReader *reader, const char *expected) {

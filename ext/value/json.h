@@ -2,6 +2,7 @@
 #ifndef LSH_VALUE_JSON_H
 #define LSH_VALUE_JSON_H
 
+#include "base/hash.h"
 #include "value/value.h"
 
 typedef enum JsonType { JSON_END, JSON_NULL, JSON_BOOLEAN, JSON_NUMBER, JSON_STRING } JsonType;
@@ -14,7 +15,7 @@ typedef struct JsonScalar {
 
 typedef struct JsonReader {
   Span text;
-  size_t at, items;
+  size_t at, items, window;
   uint8_t closer;
   const char *problem; // why reading stopped at `at`, or NULL
 } JsonReader;
@@ -23,10 +24,20 @@ typedef struct JsonReader {
 bool json_open(JsonReader *reader, Span text, uint8_t opener);
 // The next item, or JSON_END after the last. `key` is filled for objects.
 bool json_next(JsonReader *reader, JsonScalar *key, JsonScalar *item);
-// A quick way through an array: takes the next items for as long as they are strings with no
-// escapes, each right after its comma and at most one space. Eight bytes can be read from each.
-enum { JSON_WINDOW = 1024, MOST_PLAIN_STRINGS = JSON_WINDOW / 3 };
-size_t json_plain_strings(JsonReader *reader, Span strings[MOST_PLAIN_STRINGS]);
+
+enum { JSON_WINDOW = 2048, MOST_WINDOW_STRINGS = JSON_WINDOW / 3 + 1 };
+
+// Strings of an array, still escaped. Eight bytes can be read from each.
+typedef struct JsonStrings {
+  const uint8_t *text;
+  size_t count, escaped_count;
+  Extent extents[MOST_WINDOW_STRINGS];
+  uint16_t escaped[MOST_WINDOW_STRINGS]; // which have escapes
+} JsonStrings;
+
+// A quick way through an array: takes the next items for as long as they are strings, each right
+// after its comma and at most one space. Returns how many.
+size_t json_next_strings(JsonReader *reader, JsonStrings *strings);
 // Reports `problem` as the task's error.
 void json_report(Task *task, const JsonReader *reader, const char *expected);
 

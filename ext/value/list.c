@@ -1,5 +1,6 @@
 #include "value/list.h"
 
+#include "base/utf8.h"
 #include "value/encoding.h"
 #include "value/escape.h"
 
@@ -112,9 +113,19 @@ bool list_open(Task *task, ListReader *reader, Span text) {
   return closer != ']' || check_numpy_row(task, reader->rest, &reader->spaced);
 }
 
-static bool separates_items(const ListReader *reader, uint8_t byte) {
+// The size of the separator at `at`, or 0. People also type those of Chinese, Japanese and Arabic.
+static size_t separator_at(const ListReader *reader, Span text, size_t at) {
+  static const int32_t others[] = {0x85,   0x60C,  0x61B,  0x2028, 0x2029,
+                                   0x3001, 0xFF0C, 0xFF1B, 0xFF5C};
+  if (at == text.size) return 0;
+  uint8_t byte = text.bytes[at];
   if (reader->closer) return byte == ',' || (reader->spaced && ascii_space(byte));
-  return byte == ',' || byte == ';' || byte == '|' || byte == '\n' || byte == '\r';
+  if (byte < 0xC0) return byte == ',' || byte == ';' || byte == '|' || byte == '\n' || byte == '\r';
+  int32_t c;
+  size_t size = utf8_decode(text.bytes + at, text.size - at, &c);
+  for (size_t i = 0; i < COUNT_OF(others); i++)
+    if (c == others[i]) return size;
+  return 0;
 }
 
 static bool refuse_list(Task *task, const ListReader *reader, const char *problem) {
@@ -153,15 +164,14 @@ static bool undouble_quotes(Task *task, uint8_t quote, Span *text, Bytes *spare)
 static bool take_separator(ListReader *reader, Span after) {
   size_t at = 0;
   while (at < after.size && ascii_space(after.bytes[at]) &&
-         (reader->closer || !separates_items(reader, after.bytes[at])))
+         (reader->closer || !separator_at(reader, after, at)))
     at++;
-  if (at < after.size && separates_items(reader, after.bytes[at]))
-    at++;
-  else if (at < after.size && at && reader->closer == ']' && (reader->spaced || !reader->items))
+  size_t separator = separator_at(reader, after, at);
+  if (!separator && at < after.size) {
+    if (!at || reader->closer != ']' || (reader->items && !reader->spaced)) return false;
     reader->spaced = true;
-  else if (at < after.size)
-    return false;
-  reader->rest = span_from(after, at);
+  }
+  reader->rest = span_from(after, at + separator);
   return true;
 }
 
@@ -196,19 +206,21 @@ static bool is_nested(const ListReader *reader, Span item) {
 static bool read_plain_item(Task *task, ListReader *reader, size_t call, ListItem *item) {
   Span rest = reader->rest;
   size_t end = 0;
-  for (; end < rest.size && !separates_items(reader, rest.bytes[end]); end++)
+  for (; end < rest.size && !separator_at(reader, rest, end); end++)
     if (!scan_may_go_on(task, end)) return false;
   Span text = span_trim((Span){rest.bytes, end});
   if (call && text.size > call && text.bytes[text.size - 1] == ')')
     text = (Span){text.bytes + call, text.size - call - 1};
   if (reader->closer && is_nested(reader, text))
     return refuse_list(task, reader, "it is nested, so flatten it");
+  if (!reader->closer && (starts_with(text, "[\"") || starts_with(text, "['")))
+    return refuse_list(task, reader, "a list in brackets has other text before it, so remove that");
   if (reader->closer && span_is(text, "..."))
     return refuse_list(task, reader,
                        "it was cut short when it was printed, so store all of it, as numpy's "
                        "tolist() or tobytes() gives");
   *item = (ListItem){reader->closer && is_missing(text) ? ITEM_MISSING : ITEM_PLAIN, text};
-  reader->rest = span_from(rest, min_size(end + 1, rest.size));
+  reader->rest = span_from(rest, end + separator_at(reader, rest, end));
   return true;
 }
 

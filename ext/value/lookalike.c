@@ -82,6 +82,18 @@ static bool halves_are_alike(uint32_t word, HalfLayout layout) {
          10;
 }
 
+// Rules out nearly every vector of float32, in a few instructions.
+static inline bool starts_like_halves(Span data, int64_t dtype) {
+  uint32_t unlike = 0;
+#pragma GCC unroll 1
+  for (size_t i = 0; i < FEWEST_TO_JUDGE; i++) {
+    uint32_t word = load_u32(data.bytes + 4 * i);
+    unlike += !halves_are_alike(word, half_layout(dtype)) & ((word & 0x7FFF) != 0) &
+              ((word & 0x7FFF0000) != 0);
+  }
+  return unlike <= FEWEST_TO_JUDGE / 3;
+}
+
 // Repeats prove nothing, so the halves must vary too. Between the float16s of a vector the
 // exponent varies far more than between the upper halves of its float32s.
 static bool looks_like_halves(Span data, int64_t dtype) {
@@ -91,8 +103,8 @@ static bool looks_like_halves(Span data, int64_t dtype) {
   for (size_t i = 0; i < words; i += step) {
     uint32_t word = load_u32(data.bytes + 4 * i);
     if (!(word & 0x7FFF) || !(word & 0x7FFF0000)) continue;
+    seen++;
     unlike += !halves_are_alike(word, layout);
-    if (unlike > 3 + ++seen / 8) return false;
     lower_values |= (uint64_t)1 << (word ^ word >> 6) % 64;
     upper_exponents |= (uint64_t)1 << (word >> (16 + layout.shift)) % 32;
   }
@@ -104,8 +116,10 @@ int64_t likely_dtype(Span data) {
   Extremes extremes = count_extremes(data);
   if (looks_like_doubles(data, extremes)) return DTYPE_FLOAT64;
   if (data.size >= (size_t)4 * FEWEST_TO_JUDGE) {
-    if (looks_like_halves(data, DTYPE_BFLOAT16)) return DTYPE_BFLOAT16;
-    if (looks_like_halves(data, DTYPE_FLOAT16)) return DTYPE_FLOAT16;
+    if (starts_like_halves(data, DTYPE_BFLOAT16) && looks_like_halves(data, DTYPE_BFLOAT16))
+      return DTYPE_BFLOAT16;
+    if (starts_like_halves(data, DTYPE_FLOAT16) && looks_like_halves(data, DTYPE_FLOAT16))
+      return DTYPE_FLOAT16;
   }
   // Every fourth byte becomes an exponent, so that the numbers are of both extremes at once.
   bool wild = extremes.tiny && extremes.huge &&

@@ -39,14 +39,22 @@ static inline bool json_element(Task *task, const JsonReader *reader, JsonScalar
          task_work(task, 10 + item->text.size / 4);
 }
 
-static bool read_plain_strings(Task *task, JsonReader *reader, Words *elements) {
-  Span strings[MOST_PLAIN_STRINGS];
-  for (size_t count; (count = json_plain_strings(reader, strings));) {
-    if (!array_make_room(task, elements, count) || !task_work(task, 100 + 10 * count)) return false;
+static bool read_strings(Task *task, JsonReader *reader, Value *value) {
+  JsonStrings strings;
+  Words *elements = &value->elements;
+  for (size_t start = reader->at; json_next_strings(reader, &strings); start = reader->at) {
+    if (!array_make_room(task, elements, strings.count) ||
+        !task_work(task, 100 + reader->at - start))
+      return false;
     uint64_t *out = elements->at + elements->count;
-    for (size_t i = 0; i < count; i++)
-      out[i] = element_of_padded(strings[i].bytes, strings[i].size);
-    elements->count += count;
+    elements_of_padded(strings.text, strings.extents, strings.count, out);
+    for (size_t i = 0; i < strings.escaped_count; i++) {
+      Extent extent = strings.extents[strings.escaped[i]];
+      Span text = {strings.text + extent.start, extent.size};
+      if (!text_unescape(task, &text, &value->folded)) return false;
+      out[strings.escaped[i]] = element_of_padded(text.bytes, text.size);
+    }
+    elements->count += strings.count;
   }
   return true;
 }
@@ -61,7 +69,7 @@ static bool read_array(Task *task, JsonReader *reader, Span text, Value *value) 
                                : !json_element(task, reader, &item, value, &element) ||
                                      !array_push(task, &value->elements, element))
       return false;
-    if (!value->listing && !read_plain_strings(task, reader, &value->elements)) return false;
+    if (!value->listing && !read_strings(task, reader, value)) return false;
   }
   return true;
 }

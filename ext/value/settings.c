@@ -132,11 +132,11 @@ size_t quoted_length(Span text) {
 }
 
 static bool read_word(Task *task, const OptionRule *rule, Span value, int64_t *choice) {
-  char list[LIST_SIZE] = "";
-  for (*choice = 0; rule->words[*choice]; ++*choice) {
+  for (*choice = 0; rule->words[*choice]; ++*choice)
     if (span_is(value, rule->words[*choice])) return true;
-    list_add(list, sizeof list, ", ", rule->words[*choice]);
-  }
+  char list[LIST_SIZE] = "";
+  for (const char *const *word = rule->words; *word; word++)
+    list_add(list, sizeof list, ", ", *word);
   return task_refuse(task, "%s cannot be '%.*s': use %s of %s%s", rule->name, EXCERPT(value),
                      rule->syntax == FOLDS ? "any" : "one", list,
                      rule->syntax == FOLDS ? "; or none alone" : "");

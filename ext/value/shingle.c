@@ -15,39 +15,50 @@ typedef struct Batch {
   Bytes *listing;
 } Batch;
 
+// NOLINTBEGIN(clang-analyzer-core.*): it does not see that `starts` is filled as far as it is read
 // `starts` gives the start of each of the `units`, and then the end.
 static bool cut_units(Task *task, const Shingler *shingler, const uint32_t *starts, size_t units,
                       Batch *batch) {
   const uint8_t *text = shingler->text.bytes;
   size_t width = min_size(shingler->shingle, units), gap = shingler->unit == UNIT_WORD;
   size_t count = batch->count = min_size(units - width + 1, SHINGLE_BATCH);
-  uint64_t *elements = batch->elements;
+  Extent extents[SHINGLE_BATCH];
   for (size_t i = 0; i < count; i++)
-    elements[i] = element_of_padded(text + starts[i], starts[i + width] - starts[i] - gap);
+    extents[i] = (Extent){starts[i], starts[i + width] - starts[i] - (uint32_t)gap};
+  elements_of_padded(text, extents, count, batch->elements);
   for (size_t i = 0; batch->listing && i < count; i++)
-    if (!listing_add(task, batch->listing,
-                     (Span){text + starts[i], starts[i + width] - starts[i] - gap}))
+    if (!listing_add(task, batch->listing, (Span){text + extents[i].start, extents[i].size}))
       return false;
   return task_work(task, 4 * count + (starts[count] - starts[0]) * width / 16);
 }
 
+// A bit for each of 64 bytes at which a unit starts. The text's array has the slack for that.
+static uint64_t find_unit_starts(const uint8_t *text, bool of_words) {
+  uint64_t bits = 0;
+  for (size_t i = 0; i < 64; i += 8) {
+    uint64_t word = load_u64(text + i - of_words);
+    bits |= top_bits(of_words ? bytes_equal_to(word, ' ') : ~word | word << 1) << i;
+  }
+  return bits;
+}
+
 static bool cut_characters_or_words(Task *task, Shingler *shingler, Batch *batch) {
-  uint32_t starts[UNITS_AT_ONCE + 1];
+  uint32_t starts[UNITS_AT_ONCE + 64];
   Span text = shingler->text;
-  size_t units = 0, at = shingler->at, most = SHINGLE_BATCH + shingler->shingle;
-  while (at < text.size && units < most) {
-    size_t first = at, stop = min_size(text.size, at + most - units);
-    if (shingler->unit == UNIT_WORD) {
-      for (; at < stop; units += text.bytes[at++ - 1] == ' ') starts[units] = (uint32_t)at;
-    } else {
-      for (; at < stop; units += !utf8_continues(text.bytes[at++])) starts[units] = (uint32_t)at;
-    }
-    if (!task_work(task, at - first)) return false;
+  size_t units = 0, most = SHINGLE_BATCH + shingler->shingle;
+  for (size_t at = shingler->at; at < text.size && units < most; at += 64) {
+    uint64_t bits = shingler->unit == UNIT_WORD ? find_unit_starts(text.bytes + at, true)
+                                                : find_unit_starts(text.bytes + at, false);
+    if (text.size - at < 64) bits &= ((uint64_t)1 << (text.size - at)) - 1;
+    for (; bits; bits &= bits - 1) starts[units++] = (uint32_t)at + (uint32_t)__builtin_ctzll(bits);
+    if (!task_work(task, 20)) return false;
   }
   starts[units] = (uint32_t)text.size;
   shingler->at = units < most ? text.size : starts[SHINGLE_BATCH];
   return cut_units(task, shingler, starts, units, batch);
 }
+
+// NOLINTEND(clang-analyzer-core.*)
 
 static bool cut_short_ascii(Task *task, Shingler *shingler, Batch *batch) {
   Span text = span_from(shingler->text, shingler->at);

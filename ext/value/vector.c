@@ -12,6 +12,8 @@
 
 typedef enum VectorForm { FORM_NUMBERS, FORM_NPY, FORM_TEXT } VectorForm;
 
+static bool is_printable(uint8_t byte) { return (byte >= ' ' && byte <= '~') || ascii_space(byte); }
+
 // readfile() gives JSON as a BLOB, whose bytes must not be taken for floats. That goes for JSON
 // that is cut short or holds a NaN too, where there are enough bytes to tell.
 static bool is_json_blob(Span data) {
@@ -30,15 +32,31 @@ static bool is_json_blob(Span data) {
 // The same for a file in UTF-16, or with another printed form.
 static bool is_other_text_blob(Span data) {
   enum { SHORTEST = 12 };
-  bool wide = has_utf16_mark(data);
-  if (data.size < SHORTEST || (!wide && !list_starts_bracketed(data))) return false;
+  if (data.size < SHORTEST) return false;
+  uint8_t last = data.bytes[data.size - 1];
+  bool wide = has_utf16_mark(data), may_close = last == ')' || last == '}' || ascii_space(last);
+  if (!(wide || (may_close && list_starts_bracketed(data)))) return false;
   Span text = wide ? span_from(data, 2) : text_core(data);
   for (size_t i = 0; i < text.size; i++) {
     uint8_t byte = text.bytes[i];
     bool is_upper_half = wide && i % 2 == (data.bytes[0] == 0xFF);
-    if (is_upper_half ? byte != 0 : !ascii_space(byte) && (byte < ' ' || byte > '~')) return false;
+    if (is_upper_half ? byte != 0 : !is_printable(byte)) return false;
   }
   return wide || text.bytes[text.size - 1] == ')' || text.bytes[text.size - 1] == '}';
+}
+
+// As numpy.savetxt writes, or an array with other text around it. Repeats prove nothing.
+static bool is_text_of_numbers(Span data) {
+  enum { SHORTEST = 24 };
+  size_t digits = 0, separators = 0;
+  if (data.size < SHORTEST || load_u32(data.bytes) == load_u32(data.bytes + 4)) return false;
+  for (size_t i = 0; i < min_size(data.size, MAX_DIMS); i++) {
+    uint8_t byte = data.bytes[i];
+    if (!is_printable(byte)) return false;
+    digits += ascii_digit(byte);
+    separators += byte == ',' || ascii_space(byte);
+  }
+  return separators && digits >= min_size(data.size, MAX_DIMS) / 4;
 }
 
 static VectorForm vector_form(const Settings *settings, const Cell *cell) {
@@ -50,7 +68,10 @@ static VectorForm vector_form(const Settings *settings, const Cell *cell) {
   if (fits && size <= 2 && !is_npy(data)) return FORM_NUMBERS;
   if (is_json_blob(data)) return FORM_TEXT;
   if (fits && settings->format_1) return FORM_NUMBERS;
-  return is_npy(data) ? FORM_NPY : !fits && is_other_text_blob(data) ? FORM_TEXT : FORM_NUMBERS;
+  if (is_npy(data)) return FORM_NPY;
+  if (fits) return FORM_NUMBERS;
+  return is_other_text_blob(data) || (size > 1 && is_text_of_numbers(data)) ? FORM_TEXT
+                                                                            : FORM_NUMBERS;
 }
 
 size_t vector_surer_of_two(const Settings *settings, const Cell cells[2]) {

@@ -45,7 +45,7 @@ static void end_word(WordCopier *copier) {
 
 static size_t copy_word_character(WordCopier *copier, Span text) {
   int32_t c;
-  size_t length = max_size(utf8_decode(text.bytes, text.size, &c), 1);
+  size_t length = utf8_decode_valid(text.bytes, &c);
   utf8proc_category_t category = utf8proc_category(c);
   bool is_word = copier->of_symbols
                      ? !is_white_space(c)

@@ -1,4 +1,4 @@
-// Encodings, folding, shingles, JSON sets and weights, signatures, bits and vectors.
+// Encodings, folding, shingles, JSON and other lists, weights, signatures, bits and vectors.
 #include "harness.h"
 
 #include "value/settings.h"
@@ -19,6 +19,16 @@ static const char *const properties[] = {
     MEASURE("cosine_sim", "", "s <= 1"),
     MEASURE("l2_distance", "", "s >= 0"),
     MEASURE("l1_distance", "", "s >= 0"),
+    MEASURE("l2_distance", ", 'dtype=float16'", "s >= 0"),
+    MEASURE("l2_distance", ", 'dtype=bfloat16'", "s >= 0"),
+    MEASURE("l1_distance", ", 'dtype=float64'", "s >= 0"),
+    MEASURE("l1_distance", ", 'dtype=int8, dims=4'", "s >= 0"),
+    MEASURE("cosine_sim", ", 'dtype=uint8'", "s <= 1"),
+    MEASURE("hamming_distance", ", 64", "s BETWEEN 0 AND 64"),
+    "SELECT l1_distance(?1, ?1) = 0 AS holds",
+    "SELECT hamming_distance(?1, ?1) = 0 AS holds",
+    // The quick ways of reading give the elements that the listing does.
+    "SELECT jaccard(?1, json_group_array(shingle)) = (count(*) > 0) AS holds FROM lsh_shingles(?1)",
     "SELECT angular_sim(?1, ?2) BETWEEN 0 AND 1 AS holds",
     "SELECT dice(?1, ?2, ?3) <= overlap(?1, ?2, ?3) AND containment(?1, ?2, ?3) <= 1 AS holds",
     "SELECT count(*) = count(DISTINCT CAST(shingle AS BLOB)) AS holds FROM lsh_shingles(?1, ?3)",
@@ -29,21 +39,35 @@ static const char *const properties[] = {
     "SELECT lsh_collides(?1, ?2, 'and 2, or 2'), key FROM lsh_bands(?1, 2, 2)",
 };
 
+// Only options that go together, so that no input is spent on their refusal.
+static Span spell_options(unsigned folds, unsigned reading, unsigned shingle, char *text,
+                          size_t size) {
+  unsigned unit = reading % (UNIT_PADDED + 1),
+           input = reading / (UNIT_PADDED + 1) % (INPUT_BITS + 1);
+  char fold[FOLD_TEXT_SIZE];
+  fold_describe(folds % (unit == UNIT_CHAR ? 2 * FOLD_NOSPACE : FOLD_NOSPACE), fold);
+  if (input == INPUT_BITS) return span_of(unit ? "input=bits" : "input=bits, bits=64");
+  if (input == INPUT_LIST)
+    (void)snprintf(text, size, "fold='%s', input=list", fold);
+  else
+    (void)snprintf(text, size, "fold='%s', unit=%s, input=%s, shingle=%u", fold,
+                   option_word(OPTION_UNIT, unit), option_word(OPTION_INPUT, input), shingle);
+  return span_of(text);
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
   static const int types[] = {SQLITE_TEXT, SQLITE_BLOB, SQLITE_INTEGER, SQLITE_FLOAT};
   static Session session;
   if (!session.db) session_open(&session, REFUSALS, 100000);
   Span input = {data, size};
   const char *property = TAKE_ONE_OF(&input, properties);
-  unsigned folding = take_number(&input, 1), shape = take_number(&input, 1);
-  char folds[FOLD_TEXT_SIZE], options[200];
-  fold_describe(folding % 32, folds);
-  int length = snprintf(options, sizeof options, "fold='%s', unit=%s, input=%s, shingle=%u", folds,
-                        option_word(OPTION_UNIT, folding / 32 % 2),
-                        option_word(OPTION_INPUT, folding / 64 % 3), shape / 16 + 1);
+  unsigned folds = take_number(&input, 1), reading = take_number(&input, 1);
+  unsigned shape = take_number(&input, 1);
+  char options[200];
   session.parameters[0] = (Parameter){types[shape % 4], take_field(&input)};
   session.parameters[1] = (Parameter){types[shape / 4 % 4], input};
-  session.parameters[2] = (Parameter){SQLITE_TEXT, {(const uint8_t *)options, (size_t)length}};
+  session.parameters[2] = (Parameter){
+      SQLITE_TEXT, spell_options(folds, reading, shape / 16 + 1, options, sizeof options)};
   session_run(&session, "%s", property);
   return 0;
 }

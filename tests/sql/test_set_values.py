@@ -121,6 +121,21 @@ def test_one_accent_at_every_place(db, encoding):
         assert listed(db, text.encode(encoding), shingle=100) == [text]
 
 
+@pytest.mark.parametrize(
+    "broken",
+    [b"\xc0\xaf", b"\xe0\x9f\xbf", b"\xed\xa0\x80", b"\xf0\x8f\xbf\xbf", b"\xf4\x90\x80\x80"]
+    + [b"\xf5\x80\x80\x80", b"\x80", b"\xd0", b"\xe6\x9d", b"\xf0\x9f\x98"],
+)
+def test_what_is_not_utf_8_is_noticed_at_every_place(db, broken):
+    repaired = "".join(oracle.decoded(bytes([byte])) for byte in broken)
+    for size in [*range(1, 24), *range(165, 175)]:
+        before = ("я東😀" * size)[:size]
+        for after in ("", "ж" * 40):
+            data = before.encode() + broken + after.encode()
+            sql = "SELECT shingle FROM lsh_shingles(CAST(? AS TEXT), 'fold=none, shingle=255')"
+            assert db.column(sql, data) == [before + repaired + after]
+
+
 def test_utf_16_beyond_the_basic_plane(db):
     assert listed(db, "a😀𠮷".encode("utf-16"), shingle=1) == ["a", "😀", "𠮷"]
 
