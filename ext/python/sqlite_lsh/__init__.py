@@ -7,9 +7,9 @@ import struct
 from collections.abc import Callable, Iterable, Mapping, Set
 from typing import Any, SupportsFloat
 
-from . import _autoload, _binary
+from . import _autoload, _binary, _repair, _schema
 
-__all__ = ["autoload", "connect", "load", "loadable_path", "vector"]
+__all__ = ["autoload", "connect", "load", "loadable_path", "repair", "vector"]
 
 _CAN_LOAD = hasattr(sqlite3.Connection, "enable_load_extension")
 
@@ -80,6 +80,25 @@ def autoload() -> None:
     Raises `sqlite3.NotSupportedError` where that module hides its SQLite library.
     """
     _autoload.permanently()
+
+
+def repair(conn: Any) -> list[str]:
+    """Rebuilds each index that has lost step with its content, and returns their names.
+
+    An index outside `main` is named `schema.name`. Inside a transaction the work is part of it;
+    otherwise each index is committed by itself. If one cannot be rebuilt, the others still are,
+    and then its error is raised.
+    """
+    _load_once(conn)
+    return _repair.repair(conn)
+
+
+def _load_once(conn: Any) -> None:
+    """Loading again would fail while one of the connection's statements is running."""
+    try:
+        _schema.rows(conn, "SELECT lsh_version()")
+    except Exception:  # each driver has its own classes
+        load(conn)
 
 
 def vector(values: Iterable[SupportsFloat]) -> bytes:

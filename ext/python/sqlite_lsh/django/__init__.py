@@ -1,0 +1,1 @@
+"""A Django app: add "sqlite_lsh.django" to INSTALLED_APPS."""
