@@ -82,6 +82,9 @@ def test_the_list_describes_each_index_and_survives_a_broken_one(server):
     with server.database("support") as db:
         size = db.info("dupes")["bytes"]
     assert listed["support", "dupes"] == {
+        "key": None,
+        "pending": 0,
+        "warning": None,
         **{"database": "support", "index": "dupes", "url": DUPES, "columns": ["body"]},
         **{"content": "tickets", "estimated": False, "metric": "jaccard", "threshold": 0.7},
         **{"radius": None, "row_count": len(TICKETS), "bytes": size},

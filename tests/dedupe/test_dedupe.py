@@ -332,7 +332,7 @@ def test_each_worker_signs_the_shards_that_only_it_has(api, client, tmp_path):
         ({"paths": ["0.db", "notes.txt"]}, sqlite3.DatabaseError, "notes.txt: .*not a database"),
         ({"paths": ["0.db", "other.db"]}, ValueError, "other.db has no table 'docs'.*keyed"),
         ({"column": "text"}, ValueError, "0.db has no column 'text'.*body"),
-        ({"paths": "other.db", "table": "keyed"}, ValueError, "other.db has no rowid"),
+        ({"paths": "other.db", "table": "keyed"}, ValueError, "no rowid.*WITHOUT ROWID"),
         ({"threshold": 1.5}, ValueError, "threshold"),
         ({"threshold": 0.01}, ValueError, "raise hashes"),
         ({"recall": 1}, ValueError, "recall must be below 1"),
@@ -354,6 +354,24 @@ def test_bad_input_is_named_before_any_work(
         api.pairs(**{"paths": ["0.db"], "table": "docs", "column": "body", **arguments})
     assert watcher.finished == []
     assert sorted(os.listdir()) == ["0.db", "notes.txt", "other.db"]
+
+
+def test_content_that_indexes_follow_by_key_and_by_log(lsh, api, tmp_path):
+    path = str(tmp_path / "followed.db")
+    with closing(lsh.connect(path)) as db:
+        db.executescript("""
+            CREATE TABLE docs(id TEXT PRIMARY KEY, body);
+            CREATE VIRTUAL TABLE by_key USING lsh(body, content=docs, key=id, sync=log);
+            CREATE VIRTUAL TABLE by_rowid USING lsh(body, content=docs, sync=log);""")
+    with closing(sqlite3.connect(path)) as db, db:
+        texts = oracle.near_duplicate_texts(3, 30) * 2
+        db.executemany("INSERT INTO docs VALUES (?, ?)", [(99 - i, t) for i, t in enumerate(texts)])
+        db.execute("DELETE FROM docs WHERE rowid % 7 = 0")
+        rows = {(path, rowid): body for rowid, body in db.execute("SELECT rowid, body FROM docs")}
+    for table in ("docs", "by_rowid"):
+        assert as_pairs(api.pairs([path], table, "body", 1, **SMALL)) == brute_force(rows, 1) != {}
+    with pytest.raises(ValueError, match="'by_key'.*key=id.*its content, 'docs'"):
+        api.pairs([path], "BY_KEY", "body", **SMALL)
 
 
 def dedupe_arguments(corpus, out):

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import connect
+from .._schema import index_names, quote
 
 Integers = NDArray[np.int64]
 
@@ -77,10 +78,6 @@ RESTORED_VALUE = (
 )
 
 
-def _quote_name(name: str) -> str:
-    return '"' + name.replace('"', '""') + '"'
-
-
 def parse_integers(lists: Iterable[bytes]) -> Integers:
     """Reads what group_concat wrote, which is much quicker than a Python row for each number."""
     return np.fromstring(b",".join(lists), dtype=np.int64, sep=",")
@@ -102,15 +99,28 @@ def _make_reader(db: sqlite3.Connection, shard: Shard) -> Reader:
         )
     taken = {name.lower() for name in columns}
     rowid = next((name for name in ROWID_NAMES if name not in taken), None)
-    table = _quote_name(shard.table)
+    table = quote(shard.table)
     if not rowid or not _can_select(db, f"{rowid} FROM {table}"):
         raise ValueError(
             f"table {shard.table!r} in {shard.path} has no rowid to name its rows by: "
-            "copy it into an ordinary table"
+            "copy a WITHOUT ROWID table into an ordinary one"
         )
+    _refuse_keyed_index(db, shard, next(name for name, is_meant in names.items() if is_meant))
     db.text_factory = bytes  # the extension reads text that is not UTF-8, and Python would not
     # Qualified, so that no column of a table-valued function can be taken for the user's.
-    return Reader(db, f"{table} AS shard", f"shard.{_quote_name(shard.column)}", f"shard.{rowid}")
+    return Reader(db, f"{table} AS shard", f"shard.{quote(shard.column)}", f"shard.{rowid}")
+
+
+def _refuse_keyed_index(db: sqlite3.Connection, shard: Shard, table: str) -> None:
+    if table not in index_names(db):
+        return
+    facts = "SELECT key, value FROM lsh_info(?) WHERE key IN ('key', 'content')"
+    info = dict(db.execute(facts, (table,)))
+    if info["key"] is not None:
+        raise ValueError(
+            f"{table!r} in {shard.path} is an index with key={info['key']}, whose rowids name no "
+            f"row of yours: read its content, {info['content']!r}"
+        )
 
 
 def _can_select(db: sqlite3.Connection, what: str) -> bool:

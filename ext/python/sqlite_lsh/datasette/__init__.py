@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Awaitable, Callable, Sequence
-from functools import partial
 from typing import Any
 
 from . import host
 from .background import start_worker, stop_worker
 from .catalog import indexes_over, visible_indexes
 from .host import Datasette, Request, hookimpl
-from .loading import load_or_warn, reach_unprepared_connections
+from .loading import load_or_warn, open_indexes_before_analysis, reach_unprepared_connections
 from .routes import ROUTES, SEARCH_PATH, View
-from .shadows import App, hiding_metadata, watching_for_shadows
+from .shadows import hide_helper_tables
 from .similar import Panel, row_panels
 
 Links = Callable[[], Awaitable[list[dict[str, str]]]]
 
 reach_unprepared_connections()
+open_indexes_before_analysis()
+hide_helper_tables()
 
 
 @hookimpl
@@ -38,17 +39,6 @@ def shutdown(datasette: Datasette) -> None:
 @hookimpl
 def register_routes() -> list[tuple[str, View]]:
     return ROUTES
-
-
-@hookimpl
-def asgi_wrapper(datasette: Datasette) -> Callable[[App], App]:
-    return partial(watching_for_shadows, datasette) if host.IS_LEGACY else lambda app: app
-
-
-@hookimpl(optionalhook=True)  # 0.65
-def get_metadata(datasette: Datasette, database: str | None) -> dict[str, Any]:
-    # Only when one database is asked about, or /-/metadata would name private tables.
-    return hiding_metadata(datasette, database) if database else {}
 
 
 @hookimpl(optionalhook=True)  # 0.65

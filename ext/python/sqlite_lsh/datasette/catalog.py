@@ -3,28 +3,25 @@
 from __future__ import annotations
 
 import json
-import re
 from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass
 from typing import Any
 
+from .._schema import index_names, quote
 from . import host
 from .errors import Denied, Missing, Refusal
 from .host import Database, Request, sqlite3
 
-SHADOW_SUFFIXES = ("config", "data", "tail", "content")
 # Asked for by name, because a plain scan of lsh_info also looks for the largest bucket.
 OPTION_KEYS = (
     *("metric", "threshold", "radius", "recall", "hashes", "bands", "rows", "seed", "content"),
     *("content_rowid", "sync", "shingle", "unit", "fold", "input", "bits", "dims", "hash"),
-    *("dtype", "planes", "width"),
+    *("dtype", "planes", "width", "key"),
 )
-_KEYS = (*OPTION_KEYS, "indexed_columns", "row_count", "bytes", "trained_rows")
-_NAMES_MODULE = re.compile(r"\busing\b.*?\blsh\b", re.IGNORECASE | re.DOTALL)
-
-
-def quote(name: str) -> str:
-    return '"' + name.replace('"', '""') + '"'
+_KEYS = (
+    *OPTION_KEYS,
+    *("indexed_columns", "row_count", "bytes", "trained_rows", "content_key", "pending", "stale"),
+)
 
 
 @dataclass(frozen=True)
@@ -58,27 +55,29 @@ class Index:
         return self.metric in ("hamming", "l2", "l1")
 
     @property
+    def is_keyed(self) -> bool:
+        return self.info["key"] is not None
+
+    @property
+    def key(self) -> str:
+        """SQL for the column that identifies a row. A keyed table's rowids may change."""
+        return quote(self.info["key"]) if self.is_keyed else "rowid"
+
+    @property
+    def warning(self) -> str | None:
+        if self.info["stale"] is None:
+            return None
+        name = quote(self.name)
+        return (
+            f"{self.name} no longer follows its content: {self.info['stale']}. Mend it with "
+            f"INSERT INTO {name}({name}) VALUES ('rebuild'). If its table or column is gone, "
+            "drop the index and create it anew."
+        )
+
+    @property
     def url(self) -> str:
         path = f"/-/lsh/{host.tilde_encode(self.db.route)}/{host.tilde_encode(self.name)}"
         return str(self.db.ds.urls.path(path))
-
-
-def index_names(connection: sqlite3.Connection) -> list[str]:
-    tables = connection.execute(
-        "SELECT name, rootpage, sql FROM sqlite_master WHERE type = 'table' ORDER BY name"
-    ).fetchall()
-    names = {name for name, _, _ in tables}
-    return [
-        name
-        for name, page, sql in tables
-        if not page and f"{name}_tail" in names and _NAMES_MODULE.search(sql)
-    ]
-
-
-def shadow_names(connection: sqlite3.Connection) -> list[str]:
-    shadows = {f"{name}_{end}" for name in index_names(connection) for end in SHADOW_SUFFIXES}
-    tables = connection.execute("SELECT name FROM sqlite_master WHERE type = 'table'")
-    return [name for (name,) in tables if name in shadows]
 
 
 def _table_info(connection: sqlite3.Connection, table: str) -> list[Any]:

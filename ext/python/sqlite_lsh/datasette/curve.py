@@ -6,7 +6,8 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from .catalog import Index, quote
+from .._schema import quote
+from .catalog import Index
 from .host import sqlite3
 from .rows import score_against
 
@@ -41,13 +42,13 @@ def _diameter(connection: sqlite3.Connection, index: Index) -> float:
     """Of the sphere around the data's centre on which a typical row lies."""
     if index.metric == "cosine" and not index.info["trained_rows"]:
         return 2  # the centre is still the origin
-    sample = f"SELECT rowid FROM {quote(index.name)} LIMIT {SAMPLED_ROWS}"
-    rowids = [rowid for (rowid,) in connection.execute(sample)]
+    sample = f"SELECT {index.key} FROM {quote(index.name)} LIMIT {SAMPLED_ROWS}"
+    keys = [key for (key,) in connection.execute(sample)]
     squares = [
         _spatial(index, row.distance) ** 2
-        for query in rowids[:SAMPLED_QUERIES]
-        for row in score_against(connection, index, query, rowids)
-        if row.rowid != query and row.distance is not None
+        for query in keys[:SAMPLED_QUERIES]
+        for row in score_against(connection, index, query, keys)
+        if row.key != query and row.distance is not None
     ]
     return math.sqrt(2 * sum(squares) / len(squares)) if squares else 0
 

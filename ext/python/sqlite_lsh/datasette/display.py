@@ -81,7 +81,7 @@ def show(index: Index, row: Row, reference: object = None) -> Shown:
     details = {
         name: "binary data" if isinstance(value, bytes) else str(value)[:MAX_LABEL_LENGTH]
         for name, value in row.values.items()
-        if name not in index.indexed and value is not None
+        if name not in (*index.indexed, index.info["key"]) and value is not None
     }
     return Shown(row, pieces, details)
 

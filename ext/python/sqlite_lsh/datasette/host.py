@@ -27,6 +27,7 @@ Response = Any
 
 hookimpl: HookimplMarker = datasette.hookimpl
 responses = datasette.Response
+database_module = database
 DatabaseClass = database.Database
 Forbidden: type[Exception] = datasette.Forbidden
 StartupError: type[Exception] = utils.StartupError

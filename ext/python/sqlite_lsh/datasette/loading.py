@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import Any
 
 from .. import autoload, load
+from .._schema import index_names, quote
 from . import host
 
 
@@ -30,6 +31,24 @@ def _load_on_connect() -> None:
         return connection
 
     host.DatabaseClass.connect = connect_and_load
+
+
+def open_indexes_before_analysis() -> None:
+    """1.0 judges a saved query by all that happens while it is prepared, and refuses to let it
+    read the schema. An index does that when a connection first uses it.
+    """
+    analyze = getattr(host.database_module, "analyze_sql_tables", None)
+    if analyze is None:
+        return
+
+    @functools.wraps(analyze)
+    def open_and_analyze(connection: Any, *args: Any, **kwargs: Any) -> object:
+        for name in index_names(connection):
+            with suppress(host.sqlite3.Error):  # a query that uses it will say so
+                connection.execute(f"SELECT 1 FROM {quote(name)} WHERE 0")
+        return analyze(connection, *args, **kwargs)
+
+    host.database_module.analyze_sql_tables = open_and_analyze
 
 
 def reach_unprepared_connections() -> None:

@@ -13,8 +13,8 @@ from .clusters import Clusters, read_excerpt
 from .curve import s_curve
 from .errors import Denied, Missing, NeedsBound, Refusal
 from .host import Datasette, Request, sqlite3
-from .parameters import LARGEST_ROWID, Parameters, choice, read_bound, rowid, whole_number
-from .rows import RowReader
+from .parameters import LARGEST_ROWID, Parameters, choice, read_bound, row_key, whole_number
+from .rows import Row, RowReader
 from .similar import find_similar
 
 DEFAULT_K = 20
@@ -22,6 +22,7 @@ MAX_K = 100
 CLUSTERS_A_PAGE = 20
 MEMBERS_IN_LIST = 4
 MEMBERS_A_PAGE = 50
+SUMMARY_KEYS = ("metric", "threshold", "radius", "row_count", "bytes", "key", "pending")
 MEASURED_KEYS = (
     "recall",
     "samples",
@@ -47,7 +48,8 @@ def _summary(index: Index) -> dict[str, object]:
         "columns": index.indexed,
         "content": index.content if index.has_values else "",
         "estimated": not index.has_values,
-        **{key: index.info[key] for key in ("metric", "threshold", "radius", "row_count", "bytes")},
+        "warning": index.warning,
+        **{key: index.info[key] for key in SUMMARY_KEYS},
     }
 
 
@@ -80,6 +82,8 @@ async def overview(index: Index, parameters: Parameters) -> Page:
         "curve": curve and asdict(curve),
     }
     try:
+        if index.warning:
+            raise Refusal(index.warning)
         answer = await worker_of(index.db.ds).ask(index.db, ("measure", index.name), measure)
     except Refusal as refusal:  # the rest of the page still stands
         return Page({**data, "status": "failed", "measured": None, "error": str(refusal)})
@@ -89,12 +93,12 @@ async def overview(index: Index, parameters: Parameters) -> Page:
 async def search(index: Index, parameters: Parameters) -> Page:
     bound = read_bound(parameters, index)
     k = whole_number(parameters, "k", 1, MAX_K) or DEFAULT_K
-    row = rowid(parameters, "row")
+    row = row_key(parameters, "row", index)
     if row is not None and "q" in parameters:
         raise Refusal("q and row both say what to search for: give only one.")
-    query = parameters.get("q", "") if row is None else row
+    query = parameters.get("q", "") if row is None else Row(row)
     origin, found = await find_similar(await RowReader.of(index), query, bound, k)
-    rows = [shown.row.as_json() for shown in found]
+    rows = [shown.row.as_json(index) for shown in found]
     return Page(
         {**vars(bound), "k": k, "estimated": not index.has_values, "rows": rows},
         {"origin": origin, "found": found, "searched": query != ""},
@@ -110,7 +114,7 @@ async def _ask_for_clusters(index: Index, parameters: Parameters) -> tuple[Page,
     answer: Answer[Clusters] = await worker_of(index.db.ds).ask(
         index.db,
         ("clusters", index.name, bound, linkage),
-        lambda connection: Clusters(connection, index.name, bound, linkage),
+        lambda connection: Clusters(connection, index, bound, linkage),
     )
     data = {"status": answer.status, **vars(bound), "linkage": linkage, "page": number}
     return Page({**data, "estimated": not index.has_values}), answer.value
@@ -136,20 +140,22 @@ async def cluster_list(index: Index, parameters: Parameters) -> Page:
     page.data |= {
         "cluster_count": len(clusters),
         "row_count": clusters.row_count,
-        "clusters": [excerpt.as_json() for excerpt in excerpts],
+        "clusters": [excerpt.as_json(index) for excerpt in excerpts],
     }
     page.extras["excerpts"] = excerpts
     return page
 
 
 async def one_cluster(index: Index, parameters: Parameters) -> Page:
-    cluster = rowid(parameters, "cluster") or 0
+    cluster = row_key(parameters, "cluster", index)
+    if cluster is None:
+        raise Missing("No cluster is named.")
     page, clusters = await _ask_for_clusters(index, parameters)
     if clusters is None:
         return page
     members = clusters.members(clusters.rank_of(cluster))
     part = _turn_to(page, len(members), MEMBERS_A_PAGE)
     excerpt = await read_excerpt(await RowReader.of(index), members, part)
-    page.data |= excerpt.as_json()
+    page.data |= excerpt.as_json(index)
     page.extras["excerpts"] = [excerpt]
     return page

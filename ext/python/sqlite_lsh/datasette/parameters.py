@@ -9,6 +9,7 @@ from urllib.parse import parse_qsl
 from .catalog import Index
 from .errors import Refusal, TooLarge
 from .host import Request
+from .keys import Key, read_key
 
 MAX_BODY_BYTES = 2 << 20
 LARGEST_ROWID = 2**63 - 1
@@ -60,7 +61,9 @@ def whole_number(parameters: Parameters, name: str, least: int, most: int) -> in
     raise _refuse(name, text, f"a whole number from {least} to {most}")
 
 
-def rowid(parameters: Parameters, name: str) -> int | None:
+def row_key(parameters: Parameters, name: str, index: Index) -> Key | None:
+    if index.is_keyed:
+        return read_key(parameters[name]) if parameters.get(name) else None
     return whole_number(parameters, name, -LARGEST_ROWID - 1, LARGEST_ROWID)
 
 

@@ -67,7 +67,14 @@ def _form_context(index: Index, parameters: Parameters) -> dict[str, Any]:
         return encoded and f"?{encoded}"
 
     control = bound_control(parameters, index)
-    return {"index": index, "parameters": parameters, "control": control, "query": query}
+    cluster_path = host.tilde_encode(parameters.get("cluster", ""))
+    return {
+        "index": index,
+        "parameters": parameters,
+        "control": control,
+        "query": query,
+        "cluster_path": cluster_path,
+    }
 
 
 def _index_view(template: str, build: Callable[[Index, Parameters], Awaitable[Page]]) -> View:
@@ -80,11 +87,12 @@ def _index_view(template: str, build: Callable[[Index, Parameters], Awaitable[Pa
         result: Page | Refusal
         try:
             parameters = await read_parameters(request)
-            parameters["cluster"] = request.url_vars.get("cluster", "")
+            parameters["cluster"] = host.tilde_decode(request.url_vars.get("cluster", ""))
             if "q" in parameters and not request.url_vars["json"]:
                 # Browsers send a text box's line ends as CR LF, whatever was pasted.
                 parameters["q"] = parameters["q"].replace("\r\n", "\n")
             result = await build(index, parameters)
+            result.data["warning"] = index.warning
         except Refusal as refusal:
             result = refusal
         return await _respond(
@@ -100,7 +108,7 @@ ROUTES: list[tuple[str, View]] = [
     (SEARCH_PATH.pattern, _index_view("search", pages.search)),
     (f"{_INDEX}/clusters{_FORMAT}", _index_view("clusters", pages.cluster_list)),
     (
-        f"{_INDEX}/clusters/(?P<cluster>-?[0-9]+){_FORMAT}",
+        f"{_INDEX}/clusters/(?P<cluster>[^/.]+){_FORMAT}",
         _index_view("clusters", pages.one_cluster),
     ),
 ]

@@ -7,11 +7,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
+from urllib.parse import urlencode
 
+from .._schema import quote
 from . import host
-from .catalog import Index, quote
+from .catalog import Index
 from .errors import Missing
 from .host import sqlite3
+from .keys import Key, equals_key, spell_key
 from .parameters import Bound
 
 MAX_VALUE_LENGTH = 20_000
@@ -20,7 +23,7 @@ MAX_LABEL_LENGTH = 200
 
 @dataclass
 class Row:
-    rowid: int
+    key: Key
     similarity: float | None = None
     distance: float | None = None
     values: dict[str, Any] = field(default_factory=dict)
@@ -28,18 +31,23 @@ class Row:
     url: str = ""
     label: str | None = None
 
-    def as_json(self) -> dict[str, object]:
+    @property
+    def name(self) -> str:
+        return spell_key(self.key)
+
+    def as_json(self, index: Index) -> dict[str, object]:
         return {
-            "rowid": self.rowid,
+            "rowid": None if index.is_keyed else self.key,
+            "key": json_value(self.key),
             "similarity": self.similarity,
-            "distance": _json_value(self.distance),
+            "distance": json_value(self.distance),
             "url": self.url,
-            "values": {name: _json_value(value) for name, value in self.values.items()},
+            "values": {name: json_value(value) for name, value in self.values.items()},
             "truncated": self.truncated,
         }
 
 
-def _json_value(value: object) -> object:
+def json_value(value: object) -> object:
     if isinstance(value, bytes):
         return {"$base64": True, "encoded": base64.b64encode(value).decode()}
     return None if isinstance(value, float) and not math.isfinite(value) else value
@@ -67,13 +75,14 @@ def _query_of_row(index: Index) -> str:
         value = columns[0]
     else:
         value = (_joined_lists if index.info["input"] == "list" else _joined_text)(columns)
-    return f"(SELECT {value} FROM {quote(index.name)} AS origin WHERE rowid = :query)"
+    is_origin = equals_key(f"origin.{index.key}", ":query")
+    return f"(SELECT {value} FROM {quote(index.name)} AS origin WHERE {is_origin})"
 
 
 def _match(
     connection: sqlite3.Connection,
     index: Index,
-    query: str | int,
+    query: str | Row,
     k: int,
     conditions: str,
     **more: Any,
@@ -81,18 +90,19 @@ def _match(
     table = quote(index.name)
     operand = ":query" if isinstance(query, str) else _query_of_row(index)
     found = connection.execute(
-        f"SELECT rowid, similarity, distance FROM {table} AS T "
+        f"SELECT {index.key}, similarity, distance FROM {table} AS T "
         f"WHERE T.{table} MATCH {operand} AND k = :k {conditions}",
-        {"query": query, "k": k, **more},
+        {"query": query if isinstance(query, str) else query.key, "k": k, **more},
     )
-    return sorted((Row(*hit) for hit in found), key=lambda row: (row.distance, row.rowid))
+    rows = [Row(*hit) for hit in found]
+    return sorted(rows, key=lambda row: (row.distance, type(row.key).__name__, row.key))
 
 
 def search(
-    connection: sqlite3.Connection, index: Index, query: str | int, bound: Bound, k: int
+    connection: sqlite3.Connection, index: Index, query: str | Row, bound: Bound, k: int
 ) -> list[Row]:
-    """The rows nearest to a value, or to the row with that rowid."""
-    conditions = "" if isinstance(query, str) else "AND rowid != :query"
+    """The rows nearest to a value, or to a row."""
+    conditions = "" if isinstance(query, str) else f"AND {index.key} != :query COLLATE BINARY"
     if bound.threshold is not None:
         conditions += " AND similarity >= :threshold"
     if bound.radius is not None:
@@ -101,13 +111,14 @@ def search(
 
 
 def score_against(
-    connection: sqlite3.Connection, index: Index, reference: int, rowids: Sequence[int]
+    connection: sqlite3.Connection, index: Index, reference: Key, keys: Sequence[Key]
 ) -> list[Row]:
-    conditions = f"AND recall = 1 AND rowid IN ({', '.join(map(str, rowids))})"
-    scored = {
-        row.rowid: row for row in _match(connection, index, reference, len(rowids), conditions)
-    }
-    return [scored.get(rowid, Row(rowid)) for rowid in rowids]
+    listed = {f"key{place}": key for place, key in enumerate(keys)}
+    parameters = ", ".join(f":{name}" for name in listed)
+    conditions = f"AND recall = 1 AND {index.key} IN ({parameters})"
+    found = _match(connection, index, Row(reference), len(keys), conditions, **listed)
+    scored = {row.key: row for row in found}
+    return [scored.get(key, Row(key)) for key in keys]
 
 
 class RowReader:
@@ -132,23 +143,25 @@ class RowReader:
             self._locate(connection, row)
         return present
 
-    def one(self, connection: sqlite3.Connection, rowid: int) -> Row:
-        found = self.fill(connection, [Row(rowid)])
+    def one(self, connection: sqlite3.Connection, key: Key) -> Row:
+        found = self.fill(connection, [Row(key)])
         if not found:
-            raise Missing(f"{self.index.name} has no row {rowid}.")
+            raise Missing(f"{self.index.name} has no row {spell_key(key)}.")
         return found[0]
 
     def _read_values(self, connection: sqlite3.Connection, row: Row) -> bool:
+        key = self.index.key
         selected = "".join(
             f", iif(length({name}) > :most, substr({name}, 1, :most + 1), {name})"
             for name in map(quote, self.columns)
         )
         found = connection.execute(
-            f"SELECT rowid{selected} FROM {quote(self.index.name)} WHERE rowid = :rowid",
-            {"most": MAX_VALUE_LENGTH, "rowid": row.rowid},
+            f"SELECT {key}{selected} FROM {quote(self.index.name)} WHERE {equals_key(key, ':key')}",
+            {"most": MAX_VALUE_LENGTH, "key": row.key},
         ).fetchone()
         if found is None:
             return False
+        row.key = found[0]  # the column's affinity may have let 7 find '7'
         for name, value in zip(self.columns, found[1:]):
             if isinstance(value, (str, bytes)) and len(value) > MAX_VALUE_LENGTH:
                 value = value[:MAX_VALUE_LENGTH]
@@ -158,34 +171,39 @@ class RowReader:
 
     def _locate(self, connection: sqlite3.Connection, row: Row) -> None:
         index = self.index
-        table, keys = index.name, [row.rowid]
+        table, address = index.name, [str(row.key)]
         if index.content and index.content_keys:
             label = f"T.{quote(self.label_column)}" if self.label_column else "NULL"
             found = connection.execute(
                 f"SELECT substr(CAST({label} AS TEXT), 1, {MAX_LABEL_LENGTH}), "
                 f"{', '.join(f'T.{quote(key)}' for key in index.content_keys)} "
                 f"FROM {quote(index.content)} AS T "
-                f"WHERE T.{quote(index.info['content_rowid'])} = ?",
-                [row.rowid],
+                f"WHERE {equals_key('T.' + quote(index.info['content_key']), ':key')}",
+                {"key": row.key},
             ).fetchone()
-            # Datasette has no address for a row whose key is NULL, empty or a BLOB.
-            if found and all(isinstance(key, (str, int, float)) and key != "" for key in found[1:]):
-                table, keys, row.label = index.content, found[1:], found[0]
-        path = ",".join(host.tilde_encode(str(key)) for key in keys)
-        row.url = str(index.db.ds.urls.row(index.db.name, table, path))
+            # Datasette's addresses are text, so none leads to a row whose key is NULL, empty, a
+            # BLOB, or a number in a column with no type.
+            texts = [str(part) for part in found[1:]] if found else []
+            if all(texts) and key_at(connection, index, index.content, texts) == row.key:
+                table, address, row.label = index.content, texts, found[0]
+        if table == index.name and index.is_keyed:
+            row.url = f"{index.url}/search?{urlencode({'row': row.name})}"
+        else:
+            path = ",".join(map(host.tilde_encode, address))
+            row.url = str(index.db.ds.urls.row(index.db.name, table, path))
 
 
-def rowid_at(
+def key_at(
     connection: sqlite3.Connection, index: Index, table: str, address: Sequence[str]
-) -> int | None:
-    """The index's rowid for the row that Datasette shows at this address of `table`."""
-    key, columns = "rowid", ["rowid"]
+) -> Key | None:
+    """The index's key for the row that Datasette shows at this address of `table`."""
+    key, columns = index.key, ["rowid"]
     if table != index.name:
-        key, columns = index.info["content_rowid"], index.content_keys
-    if len(columns) != len(address):
+        key, columns = quote(index.info["content_key"]), index.content_keys
+    if not columns or len(columns) != len(address):
         return None
     where = " AND ".join(f"T.{quote(column)} = ?" for column in columns)
     found = connection.execute(
-        f"SELECT T.{quote(key)} FROM {quote(table)} AS T WHERE {where}", address
+        f"SELECT T.{key} FROM {quote(table)} AS T WHERE {where}", address
     ).fetchone()
-    return found[0] if found and isinstance(found[0], int) else None
+    return found[0] if found and (index.is_keyed or isinstance(found[0], int)) else None

@@ -1,38 +1,29 @@
-"""Hides shadow tables from Datasette 0.65, which does not ask SQLite what they are."""
+"""Hides the tables that belong to an index.
+
+Datasette 0.65 does not ask SQLite which tables are shadow tables, and a log is not one. 1.0 has no
+hook for hiding a table, so both have their own list extended.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Awaitable, Callable
+import functools
 from contextlib import suppress
-from typing import Any
-from weakref import WeakKeyDictionary
 
+from .._schema import helper_names
 from . import host
-from .catalog import shadow_names
 from .errors import Refusal
-from .host import Database, Datasette
-
-App = Callable[[dict[str, Any], Any, Any], Awaitable[None]]
-
-# The metadata hook cannot wait for a query, so the names are read before each request.
-_names: WeakKeyDictionary[Database, list[str]] = WeakKeyDictionary()
+from .host import Database
 
 
-def watching_for_shadows(ds: Datasette, app: App) -> App:
-    async def watch(scope: dict[str, Any], receive: Any, send: Any) -> None:
-        if scope["type"] == "http" and "/-/" not in scope["path"]:
-            for db in host.served_databases(ds):
-                if db.is_mutable or db not in _names:
-                    with suppress(Refusal):  # Datasette reports an unreadable database itself
-                        _names[db] = await host.read(db, shadow_names)
-        await app(scope, receive, send)
+def hide_helper_tables() -> None:
+    hidden_table_names = host.DatabaseClass.hidden_table_names
 
-    return watch
+    @functools.wraps(hidden_table_names)
+    async def with_helpers(db: Database) -> list[str]:
+        names: list[str] = await hidden_table_names(db)
+        with suppress(Refusal):  # Datasette reports an unreadable database itself
+            helpers = set(await host.read(db, helper_names)).difference(names)
+            names += [name for name in await db.table_names() if name in helpers]
+        return names
 
-
-def hiding_metadata(ds: Datasette, database: str) -> dict[str, Any]:
-    db = ds.databases.get(database)
-    names = _names.get(db) if db else None
-    if not names:
-        return {}
-    return {"databases": {database: {"tables": {name: {"hidden": True} for name in names}}}}
+    host.DatabaseClass.hidden_table_names = with_helpers

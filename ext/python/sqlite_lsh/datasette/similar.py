@@ -12,7 +12,7 @@ from .display import Shown, indexed_value, show, show_all
 from .errors import Missing, Refusal, TimedOut
 from .host import Database, Request, sqlite3
 from .parameters import Bound, least_similarity, table_bound
-from .rows import Row, RowReader, rowid_at, search
+from .rows import Row, RowReader, key_at, search
 
 PANEL_ROWS = 5
 # A short list is filled up from beyond the table's bound, if that is quick.
@@ -30,40 +30,38 @@ class Panel:
 
 
 async def find_similar(
-    reader: RowReader, query: str | int, bound: Bound, k: int, time_share: float = 1
+    reader: RowReader, query: str | Row, bound: Bound, k: int, time_share: float = 1
 ) -> tuple[Shown | None, list[Shown]]:
-    """The row asked about, if the query is a rowid, and the rows found."""
+    """The row asked about, if the query is one, and the rows found."""
     index = reader.index
 
     def find(connection: sqlite3.Connection) -> tuple[Row | None, list[Row]]:
-        origin = None if isinstance(query, str) else reader.one(connection, query)
-        return origin, reader.fill(connection, search(connection, index, query, bound, k))
+        origin = None if isinstance(query, str) else reader.one(connection, query.key)
+        return origin, reader.fill(connection, search(connection, index, origin or query, bound, k))
 
     origin, rows = await host.read(index.db, find, time_share)
     reference = indexed_value(index, origin) if origin else query
     return show(index, origin) if origin else None, await show_all(index, rows, reference)
 
 
-async def _search_panel(
-    reader: RowReader, rowid: int, bound: Bound, time_share: float = 1
-) -> Panel:
-    _, rows = await find_similar(reader, rowid, bound, PANEL_ROWS, time_share)
+async def _search_panel(reader: RowReader, row: Row, bound: Bound, time_share: float = 1) -> Panel:
+    _, rows = await find_similar(reader, row, bound, PANEL_ROWS, time_share)
     given = {name: value for name, value in vars(bound).items() if value is not None}
-    return Panel(reader.index, rows, urlencode({"row": rowid, **given}))
+    return Panel(reader.index, rows, urlencode({"row": row.name, **given}))
 
 
 async def _build_panel(index: Index, table: str, address: Sequence[str]) -> Panel:
-    rowid = await host.read(index.db, lambda conn: rowid_at(conn, index, table, address))
-    if rowid is None:
+    key = await host.read(index.db, lambda conn: key_at(conn, index, table, address))
+    if key is None:
         raise Missing(f"This row is not in {index.name}.")
     reader = await RowReader.of(index)
     own = table_bound(index)
-    panel = await _search_panel(reader, rowid, own)
+    panel = await _search_panel(reader, Row(key), own)
     if not own.is_set or len(panel.rows) == PANEL_ROWS:
         return panel
     loose = Bound(LEAST_SET_SIMILARITY if index.holds_sets else least_similarity(index))
     try:
-        wider = await _search_panel(reader, rowid, loose, WIDER_TIME_SHARE)
+        wider = await _search_panel(reader, Row(key), loose, WIDER_TIME_SHARE)
     except TimedOut:
         return panel
     return wider if len(wider.rows) > len(panel.rows) else panel
