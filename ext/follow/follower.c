@@ -1,6 +1,7 @@
 #include "follow/follower.h"
 
 #include "follow/sample.h"
+#include "store/build.h"
 
 void follow_open(Follower *follower, Store *store, Definition *definition) {
   follower->store = store;
@@ -160,6 +161,7 @@ static bool preview_sweep(Task *task, Follower *follower) {
     return true;
   uint64_t rows = index_rows(&store->index);
   progress->swept = sweep(task, store, follower->was_writing ? &progress->uncommitted : NULL);
+  if (progress->swept && !store->preview.changed) follower->has_leftovers = false;
   follower->has_leftovers |= index_rows(&store->index) < rows;
   return progress->swept;
 }
@@ -183,7 +185,9 @@ static bool preview_pending(Task *task, Follower *follower, bool at_rest) {
   if (changed || compares) follower->progress.swept = false;
   bool ok = start_preview(task, follower) && undo_rolled_back_sweep(task, follower) &&
             (!logged || preview_log(task, follower)) && preview_sweep(task, follower) &&
-            (!compares || watch_compare(task, watch, midway));
+            (!compares || watch_compare(task, watch, midway)) &&
+            (!follower->progress.read.id || !watch_allows_reading(watch) ||
+             store_train_if_due(task, store));
   if (!lasts && !store->preview.changed) store_end_preview(store);
   return ok;
 }

@@ -113,10 +113,11 @@ const char *triggers_missing(const Definition *definition, const Triggers *trigg
 }
 
 // The rowid's test has been there from the start, in whatever words.
-static bool count_tests(Task *task, const char *sql, const Conflicts *conflicts, size_t *present) {
+static bool count_tests(Task *task, const char *table, const char *sql, const Conflicts *conflicts,
+                        size_t *present) {
   *present = sql && conflicts->by_rowid;
   for (size_t i = conflicts->by_rowid; sql && i < conflicts->tests.count; i++) {
-    char *clause = sql_format(task, " WHERE %s;", conflicts->tests.at[i]);
+    char *clause = sql_format(task, "\"%w\" AS T WHERE %s;", table, conflicts->tests.at[i]);
     if (!clause) return false;
     *present += strstr(sql, clause) != NULL;
     sqlite3_free(clause);
@@ -137,7 +138,7 @@ bool triggers_judge(Task *task, const Shadow *shadow, const Triggers *triggers,
   Conflicts conflicts = {0};
   size_t present = 0;
   bool ok = conflicts_find(task, shadow->db, shadow->definition, schema, &conflicts) &&
-            count_tests(task, sql, &conflicts, &present);
+            count_tests(task, shadow->definition->content, sql, &conflicts, &present);
   *name_victims = conflicts.complete && present == conflicts.tests.count;
   *outdated = present != conflicts.tests.count || present != count_statements(sql) ||
               (!conflicts.complete && !is_logged(shadow->definition) &&

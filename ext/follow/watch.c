@@ -62,6 +62,18 @@ static const char *missing_column(const Watch *watch) {
   return NULL;
 }
 
+// An authorizer can also make the schema seem empty.
+static bool require_visible_schema(Task *task, const Watch *watch) {
+  const ContentSchema *content = &watch->content;
+  if (content->database && (!content->is_table || content->columns.count)) return true;
+  sqlite3_stmt *scan = NULL;
+  if (content_open_scan(task, &watch->store->content, &scan))
+    task_report(task, SQLITE_AUTH, "not authorized");
+  if (task->code == SQLITE_ERROR) task->code = 0;
+  sqlite3_finalize(scan);
+  return !task->code;
+}
+
 static bool judge_triggers(Task *task, Watch *watch, const char *bypassed) {
   const Definition *definition = watch->definition;
   const char *column = missing_column(watch),
@@ -147,7 +159,9 @@ static bool inspect_schema(Task *task, Watch *watch) {
   watch->doubt = DOUBT_NONE;
   watch->postponed = watch->unrecorded = false;
   watch->may_have_missed |= !watch->names_victims;
-  if (!read_schema(task, watch, &bypassed) || !judge_triggers(task, watch, bypassed)) return false;
+  if (!read_schema(task, watch, &bypassed) || !require_visible_schema(task, watch) ||
+      !judge_triggers(task, watch, bypassed))
+    return false;
   if (!watch_allows_reading(watch)) return true;
   if (!shadow_find_config(task, shadow, STALE_KEY, &recorded_cause)) return false;
   if (recorded_cause) lose_standing(watch, STANDING_STALE, "%s", recorded_cause);
@@ -187,8 +201,9 @@ bool watch_schema(Task *task, Watch *watch) {
   const char *database =
       has_content_elsewhere(watch) ? watch->content.database : watch->definition->schema;
   watch->inspected =
-      sql_prepare(task, watch->store->shadow.db, &watch->probe, SQLITE_PREPARE_PERSISTENT,
-                  "SELECT 1 FROM \"%w\".sqlite_master LIMIT 0", database);
+      sql_prepare(task, watch->store->shadow.db, &watch->probe,
+                  SQLITE_PREPARE_PERSISTENT | SQLITE_PREPARE_NO_VTAB,
+                  "SELECT 1 FROM \"%w\".\"%w\" LIMIT 0", database, watch->definition->content);
   watch->preparations = watch->inspected ? probe_preparations(watch) : 0;
   return watch->inspected;
 }

@@ -82,7 +82,8 @@ static void adopt_fresh_index(Store *store, Index *fresh) {
   index->next_run = fresh->next_run;
   index->signed_rows = fresh->signed_rows;
   index->blank_rows = fresh->blank_rows;
-  store->loaded = store->needs_manifest = true;
+  store->loaded = true;
+  store_note_new_runs(store);
 }
 
 static bool build_index(Task *task, Store *store, bool same_rows) {
@@ -94,11 +95,13 @@ static bool build_index(Task *task, Store *store, bool same_rows) {
   if (fill_fresh_index(task, &builder) &&
       (same_rows || shadow_write_version(task, &store->shadow))) {
     adopt_fresh_index(store, &builder.fresh);
-    return store_flush(task, store);
+    return store->preview.active ? preview_compact(task, &store->preview, &store->index)
+                                 : store_flush(task, store);
   }
+  if (store->preview.active) store->index.next_run = builder.fresh.next_run; // its pages remain
   index_free(&builder.fresh);
   // After any other error the transaction may be gone. The next seal removes the pages then.
-  if (task_blames_input(task)) {
+  if (task_blames_input(task) && !store->preview.active) {
     Task cleanup;
     task_start(&cleanup, task->poll, task->host);
     if (!shadow_delete_pages(&cleanup, &store->shadow, page_id(first_run, 0), FIRST_KEY_PAGE - 1))
@@ -154,7 +157,7 @@ bool store_train(Task *task, Store *store) {
 bool store_train_if_due(Task *task, Store *store) {
   Index *index = &store->index;
   if (!index->family->kind->learns || store->shadow.definition->keeper == KEPT_BY_NOBODY ||
-      store->preview.active || index->pins || index->signed_rows < FEWEST_TRAINING_ROWS ||
+      index->pins || index->signed_rows < FEWEST_TRAINING_ROWS ||
       index->signed_rows / 2 < index->family->model.trained_rows)
     return true;
   if (store_refresh(task, store) && store_train(task, store)) return true;

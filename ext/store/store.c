@@ -211,6 +211,11 @@ static bool compact(Task *task, Store *store, bool fully) {
          delete_unused_pages(task, store, overflow_pages);
 }
 
+void store_note_new_runs(Store *store) {
+  store->preview.changed = store->preview.active;
+  store->needs_manifest = !store->preview.active;
+}
+
 bool store_flush(Task *task, Store *store) {
   if (!store_is_dirty(store)) return true;
   return store->needs_manifest || store->changes.count > shadow_blob_limit(&store->shadow)
@@ -237,7 +242,7 @@ static bool fix_length(Task *task, Store *store, size_t length) {
   Settings settings = stored_settings(store);
   settings.length = (int64_t)length;
   Family *family = family_design(task, &settings, NULL);
-  if (family) *(store->preview.active ? &store->preview.changed : &store->needs_manifest) = true;
+  if (family) store_note_new_runs(store);
   if (!family || !index_seal(task, &store->index)) {
     family_free(family);
     return false;

@@ -44,6 +44,8 @@ void store_start_preview(Store *store);
 // Forgets those changes. Refresh afterwards.
 void store_end_preview(Store *store);
 
+// The runs or the family have changed, which only a manifest can describe.
+void store_note_new_runs(Store *store);
 bool store_flush(Task *task, Store *store);
 // Whether the shadow tables still end where the gathered changes begin.
 bool store_is_anchored(Task *task, Store *store, bool *anchored);

@@ -139,7 +139,8 @@ static int table_sync(sqlite3_vtab *vtab) {
   if (table_enter_unread(&task, table) &&
       (!table->newly_created || store_is_anchored(&task, store, &anchored)) && anchored &&
       follow_finish(&task, &table->follower) &&
-      (!store->loaded || store->rolled_back || store_train_if_due(&task, store)) &&
+      (!store->loaded || store->rolled_back || store->preview.active ||
+       store_train_if_due(&task, store)) &&
       store_flush(&task, store))
     restore_changes_unless_writing(&task, table, changes);
   if (!anchored) store_note_rollback(store);

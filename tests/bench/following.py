@@ -95,6 +95,18 @@ def pending(report, path, texts, queries):
     report.figure("the connection's first query, which reads them", first * 1e3, unit="ms")
 
 
+def watching(report, path, texts, queries):
+    seconds = []
+    for option in (", sync=manual", ""):
+        write_docs(path, texts[:PENDING])
+        run(path, CREATE.format(option))
+        seconds.append(time_queries(path, queries)[1])
+    added = (seconds[1] - seconds[0]) * 1e6
+    report.figure(
+        f"watching the schema, added to a query of {seconds[0] * 1e6:.0f} µs", added, unit="µs"
+    )
+
+
 def keyed(report, folder, texts, queries):
     source, path = folder / "source.db", folder / "keyed.db"
     figures = []
@@ -127,6 +139,7 @@ def main():
     with scratch() as folder:
         writing(report, folder / "writes.db", texts)
         pending(report, folder / "pending.db", texts, queries)
+        watching(report, folder / "watched.db", texts, queries)
         keyed(report, folder, texts, queries)
 
 

@@ -18,12 +18,13 @@ def make_docs(db, layout="(id INTEGER PRIMARY KEY, body)", count=20):
 
 def make_index(db, kind=FOLLOWING, count=20):
     """Makes `t` with the first texts, and returns the table that a user would write to."""
-    if kind == FOLLOWING:
+    follows = kind.startswith(FOLLOWING)
+    if follows:
         make_docs(db, count=count)
     db.run(f"CREATE VIRTUAL TABLE t USING lsh(body, tail=2{kind})")
-    if kind != FOLLOWING:
+    if not follows:
         db.many("INSERT INTO t(rowid, body) VALUES (?, ?)", enumerate(TEXTS[:count], 1))
-    return "docs" if kind == FOLLOWING else "t"
+    return "docs" if follows else "t"
 
 
 def first_texts(count=20):

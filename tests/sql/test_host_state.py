@@ -41,7 +41,7 @@ if SQLITE_VERSION >= (3, 40):  # 3.34 zeroes changes() itself when it prepares a
     STATEMENTS.append("CREATE TABLE scratch(a); ALTER TABLE scratch ADD b; DROP TABLE scratch")
 
 
-@pytest.mark.parametrize("kind", [OWN, FOLLOWING])
+@pytest.mark.parametrize("kind", [OWN, FOLLOWING, f"{FOLLOWING}, sync=log", f"{FOLLOWING}, key=id"])
 @pytest.mark.parametrize("seed", range(3))
 def test_counters_are_those_of_an_ordinary_table(db, kind, seed):
     table, plain, rng = make_index(db, kind), Database(), random.Random(seed)

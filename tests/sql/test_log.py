@@ -161,13 +161,16 @@ def test_a_search_in_the_middle_of_a_replace(db):
     assert_in_step(db)
 
 
-def test_a_sync_trains_a_vector_table(db):
+def test_pending_vectors_are_trained_on_in_memory_and_a_sync_stores_that(db):
     db.run("CREATE TABLE docs(v)")
     db.run("CREATE VIRTUAL TABLE t USING lsh(v, content=docs, sync=log, metric=l2)")
     db.many("INSERT INTO docs VALUES (?)", [(json.dumps([i, i % 7]),) for i in range(300)])
+    stored = db.rows(STORED)
     assert db.column("SELECT rowid FROM t('[41, 6]', 1)") == [42]
+    assert (db.info("t")["trained_rows"], db.rows(STORED)) == (300, stored)
     db.run(SYNC)
-    assert db.info("t")["trained_rows"] == 300
+    assert db.rows(STORED) != stored
+    assert (db.info("t")["trained_rows"], db.value("SELECT lsh_check('t')")) == (300, "ok")
 
 
 def test_the_log_outlives_a_rename_and_goes_with_a_drop(reader, writer):

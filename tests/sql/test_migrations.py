@@ -304,14 +304,42 @@ def test_an_unchanged_schema_is_not_read_again(connect, sync):
     assert len(second) <= 5
 
 
-@both_modes
-@pytest.mark.skipif(USES_APSW, reason="uses the standard driver's authorizer")
-def test_an_authorizer_that_forbids_pragmas_does_not_stop_searches(connect, sync):
+@pytest.mark.parametrize("verdict", [sqlite3.SQLITE_DENY, sqlite3.SQLITE_IGNORE])
+@pytest.mark.parametrize(
+    ("sync", "hidden"), [("triggers", "pragma"), ("log", "pragma"), ("triggers", "sqlite_master")]
+)
+def test_an_authorizer_that_hides_the_schema_does_not_stop_searches(connect, sync, hidden, verdict):
+    def authorize(action, table, *_):
+        is_read = (action, table) == (sqlite3.SQLITE_READ, hidden)
+        return verdict * (is_read or (action, "pragma") == (sqlite3.SQLITE_PRAGMA, hidden))
+
     make_docs(connect())
     connect().run(create(sync))
     db = connect()
-    db.raw.set_authorizer(
-        lambda action, *_: sqlite3.SQLITE_DENY * (action == sqlite3.SQLITE_PRAGMA)
-    )
+    db.run("SELECT * FROM t LIMIT 0")  # SQLite itself reads the schema to connect a table
+    db.raw.set_authorizer(authorize)
     db.run("REPLACE INTO docs VALUES (3, 'a new text')")
     assert db.column("SELECT rowid FROM t('a new text')") == [3]
+
+
+@both_modes
+def test_a_sync_mends_triggers_that_a_legacy_rename_has_left_behind(db, sync):
+    make_docs(db, "(id INTEGER PRIMARY KEY, body, tag UNIQUE)")
+    db.script(f"{create(sync)}; PRAGMA legacy_alter_table = ON; ALTER TABLE docs RENAME TO papers")
+    write = "INSERT INTO papers(body) VALUES ('a new row')"
+    assert "no such table" in str(refusal(db, write))
+    db.script(f"INSERT INTO t(t) VALUES ('sync'); {write}")
+    assert db.column("SELECT rowid FROM t('a new row')") == [21]
+
+
+@both_modes
+def test_a_rebuild_puts_the_triggers_ahead_of_the_users_own(connect, sync):
+    db = connect()
+    make_docs(db)
+    db.script(
+        f"{create(sync)}; CREATE TRIGGER x AFTER INSERT ON docs BEGIN SELECT RAISE(IGNORE); END"
+    )
+    db.run(REBUILD)
+    for each in (db, connect()):
+        each.run("INSERT INTO docs(body) VALUES ('seen all the same')")
+        assert_in_step(each)
