@@ -170,10 +170,11 @@ static bool look_up_key(Task *task, const Reader *reader, size_t i, sqlite3_valu
   const Term *term = &question->terms.at[i];
   const Rowids *found = &question->filter.list;
   if (!filter_add_key(task, &question->filter, term->op, value)) return false;
-  if (host_tells_operands() || sqlite3_value_type(value) > SQLITE_FLOAT || !found->count ||
-      found->at[found->count - 1] < FIRST_MAPPED_ROWID ||
-      reader->table->queries.columns[term->column].affinity == AFFINITY_NUMERIC)
-    return true;
+  if (host_tells_operands() || sqlite3_value_type(value) > SQLITE_FLOAT) return true;
+  Span key = {0};
+  for (size_t j = 0; j < found->count && !key_is_numeric_text(key); j++)
+    if (!content_key_of(task, &reader->table->store.content, found->at[j], &key)) return false;
+  if (!key_is_numeric_text(key)) return true;
   const Clues *clues = get_clues(task, reader);
   const char *name = reader->table->definition.columns.at[term->column].name;
   return clues && (!(clues->terms.at[i].origins & (ORIGIN_LIST | ORIGIN_VARYING_LIST)) ||

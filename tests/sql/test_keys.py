@@ -2,10 +2,11 @@
 
 import itertools
 import random
+import re
 import uuid
 
 import pytest
-from host import SQLITE_VERSION, SqlError
+from host import ROOT, SQLITE_VERSION, SqlError
 from sql.safety import TEXTS, refusal, schema_names, shell
 
 REBUILD = "INSERT INTO t(t) VALUES ('rebuild')"
@@ -343,3 +344,13 @@ def test_pairs_can_be_deleted_by_key_as_they_come(db):
         db.run("DELETE FROM docs WHERE id = ?", b)
     assert db.rows(TRUE_PAIRS) == []
     assert_searches_right(db)
+
+
+def test_the_manuals_examples_give_what_they_say(db):
+    manual = (ROOT / "docs/following.md").read_text(encoding="utf-8")
+    lines = "".join(re.findall(r"```sql\n(.*?)```", manual, re.DOTALL)).splitlines()
+    assert len(lines) > 5
+    for sql, _, said in (line.partition("  -- ") for line in lines):
+        assert ["NULL" if value is None else str(value) for value in db.column(sql)] == [
+            said
+        ] * bool(said)

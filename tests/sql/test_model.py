@@ -12,7 +12,7 @@ from collections import Counter
 from contextlib import closing
 
 import pytest
-from host import Database, SqlError
+from host import SQLITE_VERSION, Database, SqlError
 
 KEYS = 260  # enough rows for vector tables to train, and to train again
 DIMS = 8
@@ -162,7 +162,8 @@ class Model:
         keys = self.keys(count)
         if self.id == "rowid":
             return "rowid BETWEEN ? AND ?", (keys[0], keys[-1])
-        return f"id IN ({', '.join('?' * count)})", keys
+        column = "id" if SQLITE_VERSION >= (3, 38) else "+id"  # as older hosts ask of mixed keys
+        return f"{column} IN ({', '.join('?' * count)})", keys
 
     def value(self):
         return None if self.rng.random() < 0.05 else self.make(self.rng)
