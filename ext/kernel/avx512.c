@@ -75,19 +75,27 @@ AVX512 static size_t avx512_copy_words(const uint8_t *text, size_t size, WordLis
 }
 
 AVX512 static size_t avx512_find_stops(const uint8_t *text, size_t size, uint16_t *places) {
-  __m512i here = _mm512_cvtepu8_epi16(_mm256_setr_epi64x(0x0706050403020100, 0x0F0E0D0C0B0A0908,
-                                                         0x1716151413121110, 0x1F1E1D1C1B1A1918));
+  const __m512i lanes = _mm512_setr_epi64(
+      0x0706050403020100, 0x0F0E0D0C0B0A0908, 0x1716151413121110, 0x1F1E1D1C1B1A1918,
+      0x2726252423222120, 0x2F2E2D2C2B2A2928, 0x3736353433323130, 0x3F3E3D3C3B3A3938);
+  __m512i start = _mm512_setzero_si512();
   size_t count = 0;
   for (size_t block = 0; block < size; block += 64) {
     __m512i bytes = _mm512_loadu_si512(text + block);
     uint64_t bits = _mm512_cmpeq_epi8_mask(bytes, _mm512_set1_epi8('"')) |
                     _mm512_cmpeq_epi8_mask(bytes, _mm512_set1_epi8('\\')) |
                     avx512_between(bytes, 0, ' ' - 1);
-    for (size_t half = 0; half < 2; half++, bits >>= 32) {
-      _mm512_storeu_si512(places + count, _mm512_maskz_compress_epi16((uint32_t)bits, here));
-      count += (size_t)__builtin_popcount((uint32_t)bits);
-      here = _mm512_add_epi16(here, _mm512_set1_epi16(32));
-    }
+    __m512i found = _mm512_maskz_compress_epi8(bits, lanes);
+    size_t more = (size_t)__builtin_popcountll(bits);
+    _mm512_storeu_si512(
+        places + count,
+        _mm512_add_epi16(start, _mm512_cvtepu8_epi16(_mm512_castsi512_si256(found))));
+    if (more > 32)
+      _mm512_storeu_si512(
+          places + count + 32,
+          _mm512_add_epi16(start, _mm512_cvtepu8_epi16(_mm512_extracti64x4_epi64(found, 1))));
+    count += more;
+    start = _mm512_add_epi16(start, _mm512_set1_epi16(64));
   }
   return count;
 }

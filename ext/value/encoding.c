@@ -9,7 +9,7 @@
 
 #define BINARY_ADVICE "for float32 vectors use metric=cosine, for bits metric=hamming or input=bits"
 
-enum { SCAN_STRIDE = 512, ASCII_BLOCK = 32 };
+enum { SCAN_STRIDE = 512, ASCII_BLOCK = 16, WIDE_BLOCK = 128 };
 
 bool append_code_point(Task *task, Bytes *text, int32_t code_point) {
   if (!array_make_room(task, text, 4)) return false;
@@ -22,17 +22,31 @@ Span text_core(Span text) {
   return span_trim(text);
 }
 
-static bool is_ascii_block(const uint8_t *text) {
-  uint64_t high_bits = 0;
-  for (size_t i = 0; i < ASCII_BLOCK; i += 8) high_bits |= load_u64(text + i);
-  return !(high_bits & 0x8080808080808080u);
+typedef uint8_t ByteLanes __attribute__((vector_size(16)));
+
+static ByteLanes load_lanes(const uint8_t *at) {
+  ByteLanes lanes;
+  memcpy(&lanes, at, sizeof lanes);
+  return lanes;
+}
+
+static inline uint64_t merge_halves(ByteLanes lanes) {
+  return load_u64(&lanes) | load_u64((const uint8_t *)&lanes + 8);
+}
+
+static inline bool is_ascii_block(const uint8_t *text, size_t size) {
+  ByteLanes all = load_lanes(text);
+  for (size_t i = sizeof all; i < size; i += sizeof all) all |= load_lanes(text + i);
+  return !(merge_halves(all) & 0x80 * EACH_BYTE);
 }
 
 // Where the run of ASCII from `at` ends, to within a block.
 static size_t skip_ascii(Span text, size_t at, size_t stop) {
-  while (at + ASCII_BLOCK <= stop && is_ascii_block(text.bytes + at)) at += ASCII_BLOCK;
+  while (at + WIDE_BLOCK <= stop && is_ascii_block(text.bytes + at, WIDE_BLOCK)) at += WIDE_BLOCK;
+  while (at + ASCII_BLOCK <= stop && is_ascii_block(text.bytes + at, ASCII_BLOCK))
+    at += ASCII_BLOCK;
   bool ends_in_ascii = at + ASCII_BLOCK > stop && stop >= ASCII_BLOCK &&
-                       is_ascii_block(text.bytes + stop - ASCII_BLOCK);
+                       is_ascii_block(text.bytes + stop - ASCII_BLOCK, ASCII_BLOCK);
   return ends_in_ascii ? stop : at;
 }
 
@@ -44,14 +58,6 @@ static bool skip_characters(Span text, size_t *at, size_t stop) {
     if (length == 0) return false;
   }
   return true;
-}
-
-typedef uint8_t ByteLanes __attribute__((vector_size(16)));
-
-static ByteLanes load_lanes(const uint8_t *at) {
-  ByteLanes lanes;
-  memcpy(&lanes, at, sizeof lanes);
-  return lanes;
 }
 
 // Marks the bytes that may not follow the three before them. Overlong forms, surrogates and
@@ -71,7 +77,7 @@ static bool continues_as_utf8(Span text, size_t at, size_t stop) {
   ByteLanes broken = find_broken_utf8(text.bytes + stop - sizeof broken);
   for (; at + sizeof broken < stop; at += sizeof broken)
     broken |= find_broken_utf8(text.bytes + at);
-  return !(load_u64(&broken) | load_u64((const uint8_t *)&broken + 8));
+  return !merge_halves(broken);
 }
 
 static bool is_utf8_up_to(Span text, size_t *at, size_t stop) {

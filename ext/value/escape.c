@@ -44,30 +44,38 @@ static inline uint64_t load_up_to_eight(Span text, size_t at) {
   return load_u64(text.bytes + from) >> 8 * (at - from);
 }
 
+// Writes what the escape at the start of `text` stands for, and returns the escape's size.
+static inline size_t write_escaped(Span text, uint8_t **out) {
+  uint8_t letter = text.bytes[text.size > 1];
+  int32_t c;
+  size_t size = letter == '"' || letter == '\\' ? 0 : numbered_escape(text, &c);
+  if (size) {
+    *out += utf8proc_encode_char(c, *out);
+    return size;
+  }
+  *(*out)++ = letter <= '\\' ? letter : escaped_byte(letter);
+  return min_size(text.size, 2);
+}
+
 bool text_unescape(Task *task, Span *text, Bytes *spare) {
   Span from = *text;
   if (!array_reserve(task, spare, from.size)) return false; // no escape is shorter than its meaning
   uint8_t *out = spare->at;
-  for (size_t at = 0; at < from.size;) {
+  size_t at = 0;
+  for (size_t steps = 1; at < from.size; steps++) {
     uint64_t word = load_up_to_eight(from, at), backslashes = bytes_equal_to(word, '\\');
-    size_t plain =
-        backslashes ? (size_t)__builtin_ctzll(backslashes) / 8 : min_size(from.size - at, 8);
     store_u64(out, word);
-    out += plain;
-    at += plain;
-    if (!task_work(task, 4)) return false;
-    if (!backslashes) continue;
-    int32_t c;
-    size_t size = from.size - at > 1 ? numbered_escape(span_from(from, at), &c) : 0;
-    if (size) {
-      out += utf8proc_encode_char(c, out);
+    if (backslashes) {
+      size_t plain = (size_t)__builtin_ctzll(backslashes) / 8;
+      out += plain;
+      at += plain + write_escaped(span_from(from, at + plain), &out);
     } else {
-      size = min_size(from.size - at, 2);
-      *out++ = escaped_byte(from.bytes[at + size - 1]);
+      out += 8;
+      at += 8;
     }
-    at += size;
+    if (steps % 1024 == 0 && !task_work(task, 4096)) return false;
   }
-  spare->count = (size_t)(out - spare->at);
+  spare->count = (size_t)(out - spare->at) - (at - from.size); // the last step may overshoot
   *text = bytes_span(spare);
   return true;
 }

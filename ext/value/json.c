@@ -143,21 +143,28 @@ size_t json_next_strings(JsonReader *reader, JsonStrings *strings) {
   const uint8_t *text = strings->text = rest.bytes;
   size_t size = min_size(max_size(rest.size, 8) - 8, reader->window) / 64 * 64;
   if (!reader->items || !size || text[0] != ',' || text[1 + (text[1] == ' ')] != '"') return 0;
+  // What stands between two strings, with their quotes, is taken to be the same throughout.
+  uint32_t gap = text[1] == ' ' ? 4 : 3, mask = UINT32_MAX >> 8 * (4 - gap);
+  uint32_t between = (load_u32(text) << 8 | '"') & mask, start = gap - 1;
   uint16_t stops[JSON_WINDOW + 64];
   const uint16_t *end = stops + kernels()->find_stops(text, size, stops);
-  size_t count = 0, at = 0;
+  size_t count = 0;
   strings->escaped_count = 0;
-  for (const uint16_t *stop = stops; stop + 1 < end; stop++, count++) {
-    size_t open = *stop++;
-    if (text[at] != ',' || open != at + 1 + (text[at + 1] == ' ') || text[open] != '"') break;
+  for (const uint16_t *stop = stops + 1; stop < end; stop += 2) {
+    for (; stop + 2 < end && (load_u32(text + *stop) & mask) == between; stop += 2) {
+      strings->extents[count++] = (Extent){start, *stop - start};
+      start = *stop + gap;
+    }
     if (text[*stop] != '"') {
       stop = skip_escapes(rest, stop, end);
       if (stop == end) break;
       strings->escaped[strings->escaped_count++] = (uint16_t)count;
     }
-    strings->extents[count] = (Extent){(uint32_t)open + 1, (uint32_t)(*stop - open - 1)};
-    at = *stop + 1u;
+    strings->extents[count++] = (Extent){start, *stop - start};
+    start = *stop + gap;
+    if ((load_u32(text + *stop) & mask) != between) break;
   }
+  size_t at = start - gap + 1;
   reader->at += at;
   reader->items += count;
   // Where strings alternate with other items, most of a wide window would be searched in vain.

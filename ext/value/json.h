@@ -25,7 +25,7 @@ bool json_open(JsonReader *reader, Span text, uint8_t opener);
 // The next item, or JSON_END after the last. `key` is filled for objects.
 bool json_next(JsonReader *reader, JsonScalar *key, JsonScalar *item);
 
-enum { JSON_WINDOW = 2048, MOST_WINDOW_STRINGS = JSON_WINDOW / 3 + 1 };
+enum { JSON_WINDOW = 4096, MOST_WINDOW_STRINGS = JSON_WINDOW / 3 + 1 };
 
 // Strings of an array, still escaped. Eight bytes can be read from each.
 typedef struct JsonStrings {

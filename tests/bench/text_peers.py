@@ -1,5 +1,6 @@
 """Text jobs against the in-memory libraries, at threshold 0.8 with 128 hashes, on one thread."""
 
+import base64
 import itertools
 import json
 import pickle
@@ -11,7 +12,7 @@ import gaoya
 import numpy as np
 import rensa
 import truth
-from report import Report, connect, in_new_process, scratch, time_each, timed
+from report import Report, connect, in_new_process, peak_megabytes, scratch, time_each, timed
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 from text import SEARCH
@@ -170,6 +171,31 @@ def compare_signing(report, name, token_lists):
         )
 
 
+def measure_large_text(report, path, name, text, options):
+    """Peak memory in a shell of its own, as a multiple of one text. Two near copies are stored."""
+    store_texts(path, [text, text[1000:]])
+    size = len(text.encode()) / 2**20
+    jobs = {
+        "index": f"CREATE VIRTUAL TABLE t USING lsh(body, content=docs, {options})",
+        "search": "SELECT rowid FROM t((SELECT body FROM docs))",
+        "compare": f"SELECT jaccard(a.body, b.body, '{options}') FROM docs a, docs b "
+        "WHERE a.id = 1 AND b.id = 2",
+    }
+    for job, sql in jobs.items():
+        seconds, peak = timed(lambda sql=sql: peak_megabytes(path, sql))
+        figure = f"peak memory to {job} 100 MB of {name} ({seconds:.1f} s), times the text"
+        report.figure(figure, peak / size, "<= 6", "x")
+
+
+def measure_large_texts(report, path, paragraphs):
+    size = 100_000_000
+    prose = "\n".join(paragraphs * 2).encode()[:size].decode(errors="ignore")
+    noise = base64.b64encode(np.random.default_rng(0).bytes(size * 3 // 4)).decode()
+    measure_large_text(report, path, "prose", prose, "unit=char")
+    measure_large_text(report, path, "prose by words", prose, "unit=word, shingle=3")
+    measure_large_text(report, path, "random letters", noise, "unit=char")
+
+
 def compare_queries(report, path, texts):
     queries = texts[:: len(texts) // 1000]
     store_texts(path, texts)
@@ -238,6 +264,7 @@ def main():
             report, "documents", [tokens(text, True) for text in datasets.texts(documents)[:2000]]
         )
         compare_queries(report, path, texts)
+        measure_large_texts(report, path, datasets.texts(corpus))
 
 
 if __name__ == "__main__":

@@ -23,6 +23,17 @@ def test_long_arrays_have_the_elements_that_python_reads(db, layout, pieces):
         assert db.value(one_by_one, texts[0]) == 1
 
 
+def test_strings_that_look_like_what_stands_between_them(db):
+    rng = random.Random(2)
+    for _ in range(300):
+        items = ["".join(rng.choices('",\\ a\u00e9', k=rng.randrange(5))) for _ in range(60)]
+        text = (
+            "[" + "".join(json.dumps(i) + rng.choice([",", ",", ",", ", "]) for i in items) + "1]"
+        )
+        one_by_one = "SELECT minhash_agg(value, 512) = minhash_sig(?1, 512) FROM json_each(?1)"
+        assert db.value(one_by_one, text) == 1
+
+
 @pytest.mark.parametrize("flaw", ['"x""y"', '"x",,"y"', '"x";"y"', '"x\ty"', '"x\\qy"'])
 def test_a_flaw_deep_in_a_long_array_is_noticed(db, flaw):
     text = "[" + '"filler",' * 50 + flaw + ',"filler"' * 50 + "]"
