@@ -8,14 +8,14 @@
 #include "join/prefix.h"
 
 // The rows of a crowd are known by their place in it, from 0.
-typedef bool RowidAt(Task *task, void *context, uint32_t place, int64_t *rowid);
+typedef bool CrowdRowid(Task *task, void *context, uint32_t place, int64_t *rowid);
 
 typedef struct Crowd {
   // The caller sets these in a zeroed Crowd:
   JoinRequest request;
   Matching matching; // under MATCH_ONCE, rows look for their matches in order of place
   uint32_t count;
-  RowidAt *rowid_at;
+  CrowdRowid *rowid_at;
   void *context;
 
   uint32_t block_start, block_end, next;

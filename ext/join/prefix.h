@@ -5,17 +5,8 @@
 #ifndef LSH_JOIN_PREFIX_H
 #define LSH_JOIN_PREFIX_H
 
-#include "join/sets.h"
+#include "join/prefix_index.h"
 #include "search/source.h"
-
-// A measure that depends only on two sizes and an overlap: the sum, over shared tokens, of the
-// lesser weight. Jaccard is one; so are containment, and the cosine with squared weights.
-typedef struct OverlapMeasure {
-  Score (*score)(double overlap, double a, double b);
-  // The largest that another set can be and still reach the threshold with a set of `size`, if they
-  // share no more than `overlap`. It must not fall as the overlap grows.
-  double (*largest_partner)(double threshold, double size, double overlap);
-} OverlapMeasure;
 
 typedef enum Matching {
   MATCH_ALL,
@@ -42,8 +33,6 @@ typedef struct PrefixFilter PrefixFilter;
 // The sets must stay as they are until it is closed.
 PrefixFilter *prefix_open(Task *task, const Sets *sets, const PrefixRequest *request);
 void prefix_close(PrefixFilter *filter);
-// About how much memory `prefix_open` would take.
-size_t prefix_bytes(const Sets *sets, double threshold);
 
 // Lists matches of one of the filter's own sets. Calls for every set give each pair once.
 bool prefix_match_own(Task *task, PrefixFilter *filter, uint32_t number, SetMatches *matches);

@@ -2,7 +2,7 @@
 
 #include "base/sort.h"
 
-enum { FEWEST_TOKEN_SLOTS = 1024, ELEMENTS_AT_ONCE = 1024, LOOK_AHEAD = 12 };
+enum { FEWEST_TOKEN_SLOTS = 1024, CACHED_SLOTS = 1 << 17, ELEMENTS_AT_ONCE = 256 };
 
 #define NO_TOKEN UINT32_MAX
 
@@ -37,74 +37,98 @@ static bool make_room_for_tokens(Task *task, Sets *sets, size_t more) {
   return true;
 }
 
-// One set on its way into `stretches`.
+// One set on its way into the list.
 typedef struct Reading {
   bool adds;
   size_t start, distinct;
-  uint32_t expected; // the token after the last one
 } Reading;
 
-// Inside a template the next token is known without a look in the hash table.
-static inline uint32_t token_of(Sets *sets, const Reading *reading, uint64_t element) {
-  Words *known = &sets->token_elements;
-  if (reading->expected < known->count && known->at[reading->expected] == element)
-    return reading->expected;
+static inline uint32_t token_of(Sets *sets, uint64_t element, bool adds) {
   uint32_t *slot = find_slot(sets, element);
-  if (*slot || !reading->adds) return *slot - 1;
+  if (*slot || !adds) return *slot - 1;
   sets->tallies.at[sets->tallies.count++] = (TokenTally){0};
-  known->at[known->count++] = element;
-  *slot = (uint32_t)known->count;
+  sets->token_elements.at[sets->token_elements.count++] = element;
+  *slot = (uint32_t)sets->tallies.count;
   return *slot - 1;
 }
 
-static inline void append_token(Sets *sets, const Reading *reading, uint32_t token,
-                                const double *weight) {
-  Numbers *stretches = &sets->stretches;
-  if (stretches->count > reading->start) {
-    uint32_t *last = &stretches->at[stretches->count - 1], length = stretch_length(*last);
-    if (stretch_first(*last) + length == token && length < LONGEST_STRETCH &&
-        (!weight || *weight == sets->weights.at[stretches->count - 1])) {
-      *last += MOST_TOKENS;
-      return;
-    }
-  }
-  if (weight) sets->weights.at[stretches->count] = *weight;
-  stretches->at[stretches->count++] = token;
+// Takes the elements from `first` on that have the tokens from `token` on, and says how many.
+// Inside a template, that needs no look in the hash table.
+static inline uint32_t take_stretch(Sets *sets, Elements elements, size_t first, uint32_t token,
+                                    bool adds) {
+  const uint64_t *known = sets->token_elements.at + token, *at = elements.at + first;
+  const double *weights = elements.weights ? elements.weights + first : NULL;
+  TokenTally *tallies = sets->tallies.at + token;
+  uint32_t length = 0, reading = sets->readings;
+  size_t most =
+      min_size(min_size(elements.count - first, sets->tallies.count - token), LONGEST_STRETCH);
+  for (; length < most && known[length] == at[length] && tallies[length].last_reading != reading &&
+         (!weights || weights[length] == weights[0]);
+       length++)
+    tallies[length] = (TokenTally){tallies[length].sets + adds, reading};
+  return length;
 }
 
-static bool read_some(Task *task, Sets *sets, Reading *reading, Elements elements, size_t first) {
-  size_t count = min_size(elements.count - first, ELEMENTS_AT_ONCE);
-  if (!(reading->adds ? make_room_for_tokens(task, sets, count)
-                      : array_make_room(task, &sets->unknown, count)) ||
-      !array_make_room(task, &sets->stretches, count) ||
-      (elements.weights && !array_reserve(task, &sets->weights, sets->stretches.count + count)))
-    return false;
-  for (size_t i = first; i < first + count; i++) {
-    if (i + LOOK_AHEAD < elements.count)
-      __builtin_prefetch(home_slot(&sets->slots, elements.at[i + LOOK_AHEAD]));
-    uint32_t token = token_of(sets, reading, elements.at[i]);
-    if (token == NO_TOKEN) {
-      sets->unknown.at[sets->unknown.count++] = elements.at[i];
-      continue;
-    }
-    reading->expected = token + 1;
-    TokenTally *tally = &sets->tallies.at[token];
-    if (tally->last_reading == sets->readings) continue;
-    *tally = (TokenTally){tally->sets + reading->adds, sets->readings};
-    reading->distinct++;
-    append_token(sets, reading, token, elements.weights ? elements.weights + i : NULL);
+// New tokens come one at a time, and lengthen the stretch before them.
+static inline void append_stretch(SetList *list, const Reading *reading, uint32_t token,
+                                  uint32_t length, const double *weight) {
+  size_t count = list->stretches.count;
+  uint32_t *next = list->stretches.at + count;
+  if (count > reading->start && stretch_end(next[-1]) == token &&
+      stretch_length(next[-1]) + length <= LONGEST_STRETCH &&
+      (!weight || *weight == list->weights.at[count - 1])) {
+    next[-1] += length * MOST_TOKENS;
+    return;
   }
-  return task_work(task, 8 * count);
+  if (weight) list->weights.at[count] = *weight;
+  *next = token + (length - 1) * MOST_TOKENS;
+  list->stretches.count++;
+}
+
+// In two sweeps, so that the cache misses of a large dictionary overlap.
+static void prefetch_tokens(const Sets *sets, Elements elements) {
+  for (size_t i = 0; i < elements.count; i++)
+    __builtin_prefetch(home_slot(&sets->slots, elements.at[i]));
+  for (size_t i = 0; i < elements.count; i++) {
+    uint32_t slot = *home_slot(&sets->slots, elements.at[i]);
+    __builtin_prefetch(sets->token_elements.at + slot - !!slot);
+    __builtin_prefetch(sets->tallies.at + slot - !!slot);
+  }
+}
+
+static bool read_some(Task *task, Sets *sets, Reading *reading, Elements elements) {
+  SetList *list = &sets->list;
+  if (!(reading->adds ? make_room_for_tokens(task, sets, elements.count)
+                      : array_make_room(task, &sets->unknown, elements.count)) ||
+      !array_make_room(task, &list->stretches, elements.count) ||
+      (elements.weights &&
+       !array_reserve(task, &list->weights, list->stretches.count + elements.count)))
+    return false;
+  if (sets->slots.count > CACHED_SLOTS) prefetch_tokens(sets, elements);
+  for (size_t i = 0, length; i < elements.count; i += max_size(length, 1)) {
+    uint32_t token = token_of(sets, elements.at[i], reading->adds);
+    if (token == NO_TOKEN) sets->unknown.at[sets->unknown.count++] = elements.at[i];
+    length = token == NO_TOKEN ? 0 : take_stretch(sets, elements, i, token, reading->adds);
+    if (!length) continue;
+    append_stretch(list, reading, token, (uint32_t)length,
+                   elements.weights ? elements.weights + i : NULL);
+    reading->distinct += length;
+  }
+  return task_work(task, 8 * elements.count);
 }
 
 // Appends the set's stretches.
 static bool read_set(Task *task, Sets *sets, Elements elements, Reading *reading, double *size) {
   Words *unknown = &sets->unknown;
-  reading->start = sets->stretches.count;
+  reading->start = sets->list.stretches.count;
   sets->readings++;
   unknown->count = 0;
   for (size_t first = 0; first < elements.count; first += ELEMENTS_AT_ONCE)
-    if (!read_some(task, sets, reading, elements, first)) return false;
+    if (!read_some(task, sets, reading,
+                   (Elements){elements.at + first,
+                              elements.weights ? elements.weights + first : NULL,
+                              min_size(elements.count - first, ELEMENTS_AT_ONCE)}))
+      return false;
   *size = 0;
   for (size_t i = 0; elements.weights && i < elements.count; i++) *size += elements.weights[i];
   if (elements.weights) return true;
@@ -118,21 +142,21 @@ static bool read_set(Task *task, Sets *sets, Elements elements, Reading *reading
 bool sets_add(Task *task, Sets *sets, Elements elements) {
   Reading reading = {.adds = true};
   double size;
-  if (!make_room_for_tokens(task, sets, 1) || !array_make_room(task, &sets->stretches, 1) ||
+  if (!make_room_for_tokens(task, sets, 1) || !array_make_room(task, &sets->list.stretches, 1) ||
       !read_set(task, sets, elements, &reading, &size))
     return false;
   sets->elements += reading.distinct;
-  return array_push(task, &sets->ends, sets->stretches.count) &&
-         array_push(task, &sets->sizes, size);
+  return array_push(task, &sets->list.ends, sets->list.stretches.count) &&
+         array_push(task, &sets->list.sizes, size);
 }
 
 bool sets_translate(Task *task, Sets *sets, Elements elements, Set *set) {
   Reading reading = {.adds = false};
   if (!read_set(task, sets, elements, &reading, &set->size)) return false;
-  set->stretches = sets->stretches.at + reading.start;
-  set->weights = elements.weights ? sets->weights.at + reading.start : NULL;
-  set->count = sets->stretches.count - reading.start;
-  sets->stretches.count = reading.start;
+  set->stretches = sets->list.stretches.at + reading.start;
+  set->weights = elements.weights ? sets->list.weights.at + reading.start : NULL;
+  set->count = sets->list.stretches.count - reading.start;
+  sets->list.stretches.count = reading.start;
   return true;
 }
 
@@ -142,18 +166,26 @@ void sets_drop_dictionary(Sets *sets) {
   array_free(&sets->unknown);
 }
 
+size_t set_list_bytes(const SetList *list) {
+  return 4 * list->stretches.capacity +
+         8 * (list->weights.capacity + list->ends.capacity + list->sizes.capacity);
+}
+
+void set_list_free(SetList *list) {
+  array_free(&list->stretches);
+  array_free(&list->weights);
+  array_free(&list->ends);
+  array_free(&list->sizes);
+}
+
 size_t sets_bytes(const Sets *sets) {
-  return 4 * (sets->stretches.capacity + sets->slots.capacity) +
-         8 * (sets->weights.capacity + sets->ends.capacity + sets->sizes.capacity +
-              sets->tallies.capacity + sets->token_elements.capacity);
+  return set_list_bytes(&sets->list) + 4 * sets->slots.capacity +
+         8 * (sets->tallies.capacity + sets->token_elements.capacity);
 }
 
 void sets_free(Sets *sets) {
   sets_drop_dictionary(sets);
-  array_free(&sets->stretches);
-  array_free(&sets->weights);
-  array_free(&sets->ends);
-  array_free(&sets->sizes);
+  set_list_free(&sets->list);
   array_free(&sets->tallies);
   *sets = (Sets){0};
 }

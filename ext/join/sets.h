@@ -11,12 +11,33 @@ enum { TOKEN_BITS = 27, MOST_TOKENS = 1 << TOKEN_BITS, LONGEST_STRETCH = 1 << (3
 static inline uint32_t stretch_first(uint32_t stretch) { return stretch % MOST_TOKENS; }
 static inline uint32_t stretch_length(uint32_t stretch) { return stretch / MOST_TOKENS + 1; }
 
+static inline uint32_t stretch_end(uint32_t stretch) {
+  return stretch_first(stretch) + stretch_length(stretch);
+}
+
 typedef struct Set {
   const uint32_t *stretches;
   const double *weights; // of each token of a stretch; NULL where all weigh 1
   size_t count;          // of stretches
   double size;           // the weight of all its elements
 } Set;
+
+// Either all of its sets have weights or none has.
+typedef struct SetList {
+  Numbers stretches;
+  Doubles weights;
+  Words ends; // of each set in `stretches`
+  Doubles sizes;
+} SetList;
+
+static inline Set set_at(const SetList *list, size_t number) {
+  size_t start = number ? (size_t)list->ends.at[number - 1] : 0;
+  return (Set){list->stretches.at + start, list->weights.at ? list->weights.at + start : NULL,
+               (size_t)list->ends.at[number] - start, list->sizes.at[number]};
+}
+
+size_t set_list_bytes(const SetList *list);
+void set_list_free(SetList *list);
 
 // Elements as a Value has them: with repeats, unless they have weights.
 typedef struct Elements {
@@ -29,12 +50,9 @@ typedef struct TokenTally {
   uint32_t sets, last_reading; // how many sets have the token, and which reading last met it
 } TokenTally;
 
-// A zeroed Sets is empty. Either all of its sets have weights or none has.
+// A zeroed Sets is empty.
 typedef struct Sets {
-  Numbers stretches;
-  Doubles weights;
-  Words ends; // of each set in `stretches`
-  Doubles sizes;
+  SetList list;
   size_t elements; // in all the sets together
   ARRAY(TokenTally) tallies;
   // The dictionary:
@@ -53,11 +71,5 @@ bool sets_translate(Task *task, Sets *sets, Elements elements, Set *set);
 void sets_drop_dictionary(Sets *sets);
 size_t sets_bytes(const Sets *sets);
 void sets_free(Sets *sets);
-
-static inline Set sets_get(const Sets *sets, size_t number) {
-  size_t start = number ? (size_t)sets->ends.at[number - 1] : 0;
-  return (Set){sets->stretches.at + start, sets->weights.at ? sets->weights.at + start : NULL,
-               (size_t)sets->ends.at[number] - start, sets->sizes.at[number]};
-}
 
 #endif
