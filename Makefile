@@ -6,8 +6,8 @@ PREFIX ?= /usr/local
 .PHONY: all install clean demo
 all: extension
 
-include ext/build.mk
--include ext/package.mk
+include ext/make/build.mk
+-include ext/make/package.mk
 -include tests/tests.mk
 
 install: $(EXTENSION)
@@ -16,7 +16,7 @@ install: $(EXTENSION)
 	install -m 644 ext/lsh.h "$(DESTDIR)$(PREFIX)/include"
 
 demo:
-	@sh ext/require.sh build sqlite3
+	@sh ext/make/require.sh build sqlite3
 	@$(MAKE) --no-print-directory -s -j2 extension
 	@sqlite3 -bail -cmd '.load $(BUILD)/lsh' < sql/demo.sql
 

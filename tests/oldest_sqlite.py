@@ -27,7 +27,7 @@ def fetch_amalgamation(scratch):
 
 
 def build_library():
-    subprocess.run(["sh", ROOT / "ext/require.sh", "build", "node"], check=True)
+    subprocess.run(["sh", ROOT / "ext/make/require.sh", "build", "node"], check=True)
     FOLDER.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=FOLDER) as scratch:
         fetch_amalgamation(Path(scratch))

@@ -55,7 +55,7 @@ jobs:
         with:
           python-version: "3.12"
       - if: runner.os == 'Linux'
-        run: sh ext/require.sh build && python -m pip install auditwheel patchelf
+        run: sh ext/make/require.sh build && python -m pip install auditwheel patchelf
       - if: runner.os == 'macOS'
         run: brew install sqlite xxhash
       - if: runner.os == 'Windows'

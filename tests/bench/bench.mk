@@ -6,13 +6,13 @@ BENCH := PYTHONPATH=tests:ext/python $(BENCH_VENV)/bin/python tests/bench/run.py
 .PHONY: bench bench-docs
 
 $(BENCH_VENV)/ready: tests/bench/requirements.txt
-	@sh ext/require.sh python
+	@sh ext/make/require.sh python
 	$(PYTHON) -m venv $(BENCH_VENV)
 	$(BENCH_VENV)/bin/pip install -q -r $<
 	@touch $@
 
 bench: $(BENCH_VENV)/ready
-	@sh ext/require.sh build sqlite3
+	@sh ext/make/require.sh build sqlite3
 	@$(MAKE) --no-print-directory -s -j2 extension
 	@$(BENCH) $(ONLY)
 

@@ -32,7 +32,7 @@ QUIET += ["--disable-component-update", "--disable-sync"]
 
 @pytest.fixture(scope="module")
 def browser():
-    installed.run("sh", ROOT / "ext/require.sh", "chromium:chromium")
+    installed.run("sh", ROOT / "ext/make/require.sh", "chromium:chromium")
     sys.path.append(str(installed_apart("playwright", "playwright==1.66.1")))
     with importlib.import_module("playwright.sync_api").sync_playwright() as playwright:
         launched = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)

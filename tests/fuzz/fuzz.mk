@@ -16,8 +16,8 @@ FUZZ_OBJECTS := $(SOURCES:%.c=$(FUZZ)/%.o)
 fuzz: $(FUZZERS:%=fuzz-%)
 
 fuzzers:
-	@sh ext/require.sh build $(FUZZ_CC)
-	@sh ext/require.sh "$$($(FUZZ_CC) -print-resource-dir)/lib:libclang-rt-dev"
+	@sh ext/make/require.sh build $(FUZZ_CC)
+	@sh ext/make/require.sh "$$($(FUZZ_CC) -print-resource-dir)/lib:libclang-rt-dev"
 	@$(MAKE) --no-print-directory -s $(FUZZERS:%=$(FUZZ)/%)
 
 $(FUZZERS:%=fuzz-%): fuzz-%: fuzzers

@@ -11,7 +11,7 @@ WINDOWS = "x86_64-w64-mingw32"
 
 
 def require(*needs):
-    run("sh", ROOT / "ext/require.sh", *needs)
+    run("sh", ROOT / "ext/make/require.sh", *needs)
 
 
 def private_apt(folder, *settings):

@@ -24,7 +24,7 @@ def better_sqlite3():
     modules = node_modules()
 
     def compile_driver(_):
-        run("sh", ROOT / "ext/require.sh", "g++")
+        run("sh", ROOT / "ext/make/require.sh", "g++")
         prefix = Path(shutil.which("node")).resolve().parent.parent
         local = {"npm_config_nodedir": str(prefix)} if (prefix / "include/node").exists() else {}
         flags = {"CFLAGS": "-O0 -w", "CXXFLAGS": "-O0 -w", "LDFLAGS": "-fno-lto"}

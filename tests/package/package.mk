@@ -3,7 +3,7 @@
 NODE_TOOLS := $(abspath $(BUILD))/node/node_modules
 
 $(BUILD)/node/ready: tests/package/package.json
-	@sh ext/require.sh node
+	@sh ext/make/require.sh node
 	@mkdir -p $(@D)
 	cp $< $(@D)
 	cd $(@D) && npm install --ignore-scripts --no-audit --no-fund --loglevel=error

@@ -35,7 +35,7 @@ def test_only_the_entry_point_is_visible(built):
 
 
 def test_example(built, tmp_path):
-    source = shutil.copy(ROOT / "ext/example.c", tmp_path)
+    source = shutil.copy(ROOT / "docs/example.c", tmp_path)
     run(
         "cc", "-Wall", "-Werror", f"-I{built}", source, built / "liblsh.a", *LIBRARIES, cwd=tmp_path
     )
@@ -59,7 +59,7 @@ def test_the_static_library_gives_the_same_bits(built, tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("compiler", ["gcc", "clang"])
 def test_the_amalgamation_stands_alone_and_gives_the_same_bits(built, tmp_path, compiler):
-    run("sh", ROOT / "ext/require.sh", compiler)
+    run("sh", ROOT / "ext/make/require.sh", compiler)
     shutil.copy(built / "lsh.c", tmp_path)
     flags = "-O2", "-march=native", "-fPIC", "-shared"
     run(compiler, *flags, "lsh.c", *LIBRARIES[1:], "-o", "lsh.so", cwd=tmp_path)

@@ -24,7 +24,7 @@ def add_command(folder, name, body='echo "$@" >> "$0.log"'):
 
 
 def require(tools, *needs, **variables):
-    script = ROOT / "ext/require.sh"
+    script = ROOT / "ext/make/require.sh"
     return run("/bin/sh", script, *needs, env={"PATH": str(tools), **variables}, check=False)
 
 

@@ -8,9 +8,9 @@ $(BUILD)/lsh.h: ext/lsh.h
 	@mkdir -p $(@D)
 	cp $< $@
 
-$(BUILD)/lsh.c: ext/amalgamate.awk LICENSE $(SOURCES) $(wildcard ext/*.h ext/*/*.h)
+$(BUILD)/lsh.c: ext/make/amalgamate.awk LICENSE $(SOURCES) $(wildcard ext/*.h ext/*/*.h)
 	@mkdir -p $(@D)
-	@awk -f ext/amalgamate.awk $(SOURCES) > $@.part
+	@awk -f ext/make/amalgamate.awk $(SOURCES) > $@.part
 	@mv $@.part $@
 
 $(BUILD)/liblsh.a: $(BUILD)/lsh.c | $(BUILD)/objects/headers-found

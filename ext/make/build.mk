@@ -55,7 +55,7 @@ $(EXTENSION): $(OBJECTS)
 	$(CC) $(CFLAGS) $(LSH_LDFLAGS) $(LDFLAGS) -o $@ $(OBJECTS) $(LSH_LIBS)
 
 $(BUILD)/objects/headers-found:
-	@CC='$(CC)' CPPFLAGS='$(CPPFLAGS) $(LSH_CPPFLAGS)' sh ext/require.sh --tell build
+	@CC='$(CC)' CPPFLAGS='$(CPPFLAGS) $(LSH_CPPFLAGS)' sh ext/make/require.sh --tell build
 	@mkdir -p $(@D) && touch $@
 
 $(BUILD)/objects/%.o: ext/%.c | $(BUILD)/objects/headers-found

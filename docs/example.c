@@ -1,6 +1,6 @@
 // Links sqlite-lsh into a program, and prints the titles that resemble its argument.
 //   make static
-//   cc -Ibuild ext/example.c build/liblsh.a -lsqlite3 -lutf8proc -lm -pthread -o example
+//   cc -Ibuild docs/example.c build/liblsh.a -lsqlite3 -lutf8proc -lm -pthread -o example
 //   ./example 'the quick brown fox jumped'
 #include <lsh.h>
 #include <stdio.h>
