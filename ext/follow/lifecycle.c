@@ -9,13 +9,28 @@ static bool has_content(const Follower *follower) {
   return follower->watch.definition->keeper == KEPT_BY_CONTENT;
 }
 
+// After SQLITE_SCHEMA, SQLite reads the schema again and connects the table anew before the
+// statement runs. If it is given that error, its second try can fail with "no such table". But
+// until then the table needs its columns, an implied key among them, and one in temp may not be
+// connected anew.
+static bool can_connect_unread(const Follower *follower) {
+  const Definition *definition = follower->watch.definition;
+  return strcmp(definition->schema, "temp") != 0 &&
+         (definition->keyed ||
+          sqlite3_table_column_metadata(follower->store->shadow.db, definition->schema,
+                                        definition->content, "rowid", NULL, NULL, NULL, NULL,
+                                        NULL) == SQLITE_OK);
+}
+
 bool follow_connect(Task *task, Follower *follower) {
   Watch *watch = &follower->watch;
   if (!has_content(follower)) return true;
   if (names_imply_key(task, &follower->store->shadow, watch->definition) &&
       is_followed(watch->definition))
     watch_read_schema(task, watch);
-  if ((task->code & 0xFF) == SQLITE_AUTH) task->code = 0;
+  if ((task->code & 0xFF) == SQLITE_AUTH ||
+      (task->code == SQLITE_SCHEMA && can_connect_unread(follower)))
+    task->code = 0;
   return !task->code;
 }
 

@@ -79,6 +79,12 @@ static bool connect_tables_of(Task *task, sqlite3 *db, const char *database) {
   return ok;
 }
 
+// SQLite may answer these by rolling the user's transaction back, so none can go unreported.
+static bool may_have_rolled_back(int code) {
+  return code == SQLITE_NOMEM || code == SQLITE_INTERRUPT || code == SQLITE_IOERR ||
+         code == SQLITE_FULL;
+}
+
 bool handle_connect_all(Task *task, sqlite3 *db) {
   sqlite3_stmt *databases = NULL;
   bool has_row, ok = sql_prepare(task, db, &databases, 0, "PRAGMA database_list");
@@ -88,7 +94,7 @@ bool handle_connect_all(Task *task, sqlite3 *db) {
     sqlite3_free(name);
   }
   sqlite3_finalize(databases);
-  if (task->code != FAULT_MEMORY && task->code != FAULT_INTERRUPT) task->code = 0;
+  if (!may_have_rolled_back(task->code & 0xFF)) task->code = 0;
   return !task->code;
 }
 

@@ -46,12 +46,14 @@ static int function_connect(sqlite3 *db, void *registration, int argc, const cha
                             sqlite3_vtab **vtab, char **error) {
   (void)argc;
   (void)argv;
-  (void)error;
   const Tabular *tabular = ((const Registration *)registration)->function;
   Task task;
   task_start(&task, NULL, NULL);
   bool is_integer = has_integer_labels(&task, db, registration);
-  if (task.code == FAULT_MEMORY) return task.code;
+  if (task.code && task.code != FAULT_INTERRUPT) {
+    *error = sqlite3_mprintf("%s", task.message);
+    return task.code;
+  }
   const char *type = is_integer ? "INTEGER" : "";
   char *columns = sqlite3_mprintf(tabular->columns, type, type);
   char *sql = columns ? sqlite3_mprintf("CREATE TABLE x(%z)", columns) : NULL;

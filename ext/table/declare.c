@@ -95,7 +95,8 @@ bool declare_table(Task *task, Table *table) {
   if (definition->keeper == KEPT_BY_CONTENT &&
       content_open_columns(task, &table->store.content, &content))
     find_unique_columns(task, table);
-  if (task_blames_input(task) || task->code == SQLITE_AUTH) task->code = 0;
+  if (task_blames_input(task) || task->code == SQLITE_AUTH || task->code == SQLITE_SCHEMA)
+    task->code = 0;
   sqlite3_str *sql = sqlite3_str_new(db);
   sqlite3_str_appendall(sql, "CREATE TABLE x(");
   for (size_t i = 0; !task->code && i < definition->columns.count; i++)

@@ -293,3 +293,17 @@ def test_closing_leaves_nothing_open(path, last):
         db.script(last)
         assert path.with_name("test.db-wal").exists()
     assert list(path.parent.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("used", ["t", "u"])
+@pytest.mark.parametrize("key", ["", ", key=id"])
+def test_an_index_is_first_used_after_another_connection_changed_the_schema(connect, used, key):
+    db, other = connect(), connect()
+    other.run("CREATE TABLE docs(id INTEGER PRIMARY KEY, body)")
+    for name in "tu":
+        other.run(f"CREATE VIRTUAL TABLE {name} USING lsh(body, content=docs{key})")
+    db.run(f"SELECT * FROM {used}")
+    other.run("CREATE TABLE unrelated(a)")
+    db.run("INSERT INTO docs VALUES (7, 'some text')")
+    for name in "tu":
+        assert db.column(f"SELECT rowid FROM {name}('some text')") == [7]
