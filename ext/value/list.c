@@ -70,14 +70,16 @@ static bool check_numpy_row(Task *task, Span inside, bool *is_row) {
   return true;
 }
 
-// Whether the first bracket closes before the end, as in "(a) one, (b) two": that is a bare list.
+// Whether the first bracket closes within the first item, as in "(a) one, (b) two": that is a bare
+// list.
 static bool check_closes_early(Task *task, Span text, bool *early) {
   uint8_t opener = text.bytes[0], closer = closer_of(opener);
   *early = false;
   for (size_t at = 1, depth = 1; !*early && at + 1 < text.size; at++) {
-    if (text.bytes[at] == '"' || (text.bytes[at] == '\'' && !ascii_letter(text.bytes[at - 1])))
-      break;
-    depth += (size_t)(text.bytes[at] == opener) - (text.bytes[at] == closer);
+    uint8_t byte = text.bytes[at];
+    bool is_apostrophe = ascii_letter(text.bytes[at - 1]) && ascii_letter(text.bytes[at - 2]);
+    if (byte == ',' || byte == '"' || (byte == '\'' && !is_apostrophe)) break;
+    depth += (size_t)(byte == opener) - (byte == closer);
     *early = depth == 0;
     if (!scan_may_go_on(task, at)) return false;
   }
@@ -175,7 +177,8 @@ static bool take_separator(ListReader *reader, Span after) {
   return true;
 }
 
-// In a bare list, what only starts like a quoted item is left to be read as a plain one: '90s.
+// What only starts like a quoted item, as '90s, is left to be read as a plain one, if the list is
+// bare or may be Postgres's.
 static bool read_quoted_item(Task *task, ListReader *reader, size_t call, size_t start,
                              ListItem *item, Bytes *spare) {
   Span text = reader->rest;
@@ -183,14 +186,15 @@ static bool read_quoted_item(Task *task, ListReader *reader, size_t call, size_t
   bool doubled = false;
   if (!find_closing_quote(task, reader, text, &end, &doubled)) return false;
   size_t after = end + 1 + (call > 0);
+  bool may_be_plain = !reader->closer || (reader->closer == '}' && text.bytes[0] == '\'');
   if (after > text.size || (call && text.bytes[end + 1] != ')'))
-    return !reader->closer || refuse_list(task, reader, "close the quotes");
+    return may_be_plain || refuse_list(task, reader, "close the quotes");
+  if (reader->closer && after < text.size && text.bytes[after] == ':')
+    return refuse_list(
+        task, reader,
+        "give weights as a JSON object, with metric=weighted_jaccard and without input=list");
   if (!take_separator(reader, span_from(text, after)))
-    return !reader->closer || refuse_list(task, reader,
-                                          after < text.size && text.bytes[after] == ':'
-                                              ? "give weights as a JSON object, with "
-                                                "metric=weighted_jaccard and without input=list"
-                                              : "put a comma after the closing quote");
+    return may_be_plain || refuse_list(task, reader, "put a comma after the closing quote");
   *item = (ListItem){ITEM_QUOTED, {text.bytes + start, end - start}};
   if (reader->closer && holds_byte(item->text, '\\'))
     return text_unescape(task, &item->text, spare);

@@ -55,7 +55,8 @@ bool real_append_text(Task *task, Bytes *text, double real) {
   return bytes_append(task, text, spelled.bytes, spelled.size) && task_work(task, 500);
 }
 
-// Recent hosts print 17 digits, unless the 14th to 16th show that a shorter number is meant.
+// Recent hosts print 17 digits, unless the 14th to 16th, once rounded, show that a shorter number
+// is meant.
 static bool every_host_spells_alike(double real) {
   char buffer[REAL_TEXT_SIZE];
   double read_back;
@@ -64,7 +65,8 @@ static bool every_host_spells_alike(double real) {
     return false;
   Decimal decimal = expand_real(fabs(real));
   const char *last = decimal.digits + SHOWN_DIGITS - 2;
-  return real == floor(real) || memcmp(last, "000", 3) == 0 || memcmp(last, "999", 3) == 0;
+  return real == floor(real) || (memcmp(last, "000", 3) == 0 && last[3] < '9') ||
+         memcmp(last, "999", 3) == 0;
 }
 
 bool signature_depends_on_host(const Settings *settings, const Cell *cells, size_t count) {

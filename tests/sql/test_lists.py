@@ -53,8 +53,8 @@ def test_what_programs_write_is_read_back(db, writer):
             for _ in range(rng.randrange(6))
         ]
         items += rng.choices(["None", "it's", "(none)", "'90s", "a:"], k=rng.randrange(2))
-        if writer == "postgres":  # where these would be Python's
-            items = [item for item in items if item not in ("None", "'90s")]
+        if writer == "postgres":  # where it would be Python's
+            items = [item for item in items if item != "None"]
         text = WRITERS[writer](items)
         assert set(listed(db, text, input="list", fold="none")) == {i.strip() for i in items}, text
 
@@ -116,6 +116,8 @@ def test_folds_apply_to_items_but_not_to_numbers(db):
         ("['a', 'b]", "item 1.*close the quotes"),
         ("['a', 'b' 'c']", "put a comma"),
         ("[[1, 2], [3]]", "nested"),
+        ("[1, 2], [3, 4]", "nested"),
+        ("{'a': 1}", "weighted_jaccard"),
         ('```json\n["a", "b"]\n```', "other text before it"),
         ("{{a,b},{c,d}}", "nested"),
         ("{('a', 1), ('b', 2)}", "nested"),

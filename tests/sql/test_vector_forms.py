@@ -222,6 +222,7 @@ def test_a_printed_vector(db, text, encoding):
         ("[1,, 2]", "position 1"),
         ("[1; 2]", "position 0"),
         ("[1] [2]", "follows"),
+        ("[1, 2] [3, 4]", "position 1"),
         (b"0.125\n0.250\n0.375\n0.500\n", "does not start with a bracket"),
         (saved(np.ones((2, 3))), r"shape \(2, 3\)"),
         (saved(np.ones(3, complex)), "<c16"),
