@@ -2,7 +2,7 @@
 
 #include "bands/directory.h"
 
-enum { GROUP_STRIDE = 8192 };
+enum { GROUP_STRIDE = 8192, LOOK_AHEAD = 48, CELLS_A_ROW = 12, MOST_CELLS = 1 << 30 };
 
 bool stored_band_keys(Task *task, const Snapshot *snapshot, uint32_t band, uint32_t *keys) {
   for (size_t i = 0; i < snapshot->runs.count; i++)
@@ -16,18 +16,27 @@ bool stored_band_keys(Task *task, const Snapshot *snapshot, uint32_t band, uint3
   return true;
 }
 
-// Most rows are alone in their bucket. Two bits for each of some 16 cells a row, "met" and "met
+static inline uint32_t tally_cell(uint32_t key, uint64_t cells) {
+  return (uint32_t)((key * 0x9E3779B1u) * cells >> 32);
+}
+
+// Most rows are alone in their bucket. Two bits for each of several cells a row, "met" and "met
 // again", drop nearly all of them before the sort.
 static bool keep_likely_members(Task *task, Buckets *buckets, const uint32_t *keys, uint32_t count,
                                 const uint8_t *left_out) {
-  unsigned bits = (unsigned)min_size(bits_to_count(count) + 4, 30), shift = 32 - bits;
-  if (!bytes_zero(task, &buckets->tallies, ((size_t)1 << bits) / 4)) return false;
+  uint64_t cells = min_size(count, MOST_CELLS / CELLS_A_ROW) * CELLS_A_ROW;
+  if (!bytes_zero(task, &buckets->tallies, (size_t)cells / 4 + 1)) return false;
   uint8_t *restrict tallies = buckets->tallies.at;
-  for (uint32_t row = 0; row < count; row++) {
-    uint32_t cell = keys[row] * 0x9E3779B1u >> shift;
-    uint8_t met = (uint8_t)(!bit_at(left_out, row) << cell % 4 * 2);
-    tallies[cell / 4] |= (uint8_t)(met | (tallies[cell / 4] & met) << 1);
-    if (row % GROUP_STRIDE == 0 && row && !task_work(task, (size_t)4 * GROUP_STRIDE)) return false;
+  for (size_t first = 0; first < count; first += GROUP_STRIDE) {
+    size_t stop = min_size(count, first + GROUP_STRIDE);
+    for (size_t row = first; row < stop; row++) {
+      __builtin_prefetch(tallies +
+                         tally_cell(keys[min_size(row + LOOK_AHEAD, stop - 1)], cells) / 4);
+      uint32_t cell = tally_cell(keys[row], cells);
+      uint8_t met = (uint8_t)(!bit_at(left_out, row) << cell % 4 * 2);
+      tallies[cell / 4] |= (uint8_t)(met | (tallies[cell / 4] & met) << 1);
+    }
+    if (!task_work(task, 4 * (stop - first))) return false;
   }
   Words *members = &buckets->members;
   members->count = 0;
@@ -36,7 +45,9 @@ static bool keep_likely_members(Task *task, Buckets *buckets, const uint32_t *ke
     uint64_t *restrict out = members->at + members->count;
     size_t stop = min_size(count, first + GROUP_STRIDE);
     for (size_t row = first; row < stop; row++) {
-      uint32_t cell = keys[row] * 0x9E3779B1u >> shift;
+      __builtin_prefetch(tallies +
+                         tally_cell(keys[min_size(row + LOOK_AHEAD, stop - 1)], cells) / 4);
+      uint32_t cell = tally_cell(keys[row], cells);
       *out = (uint64_t)keys[row] << 32 | row;
       out += tallies[cell / 4] >> (cell % 4 * 2 + 1) & !bit_at(left_out, row);
     }

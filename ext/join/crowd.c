@@ -44,14 +44,18 @@ bool crowd_accepts(Task *task, const Source *source, int64_t rowid, bool *accept
   return ok;
 }
 
+static bool read_row(Task *task, const Crowd *crowd, uint32_t place, Value *value) {
+  const JoinRequest *request = &crowd->request;
+  int64_t rowid;
+  index_trim(request->index);
+  return crowd->rowid_at(task, crowd->context, place, &rowid) &&
+         source_read(task, &request->source, request->index->family, rowid, value);
+}
+
 static bool read_elements(Task *task, Crowd *crowd, uint32_t place, Elements *elements) {
   const JoinRequest *request = &crowd->request;
   Value *value = &crowd->value;
-  int64_t rowid;
-  index_trim(request->index);
-  if (!crowd->rowid_at(task, crowd->context, place, &rowid) ||
-      !source_read(task, &request->source, request->index->family, rowid, value) ||
-      (value->streamed && !set_sort(task, value)))
+  if (!read_row(task, crowd, place, value) || (value->streamed && !set_sort(task, value)))
     return false;
   bool weighted = request->index->family->settings.metric == METRIC_WEIGHTED_JACCARD;
   *elements = (Elements){value->elements.at, weighted ? value->weights.at : NULL,
@@ -85,6 +89,22 @@ static bool open_next_block(Task *task, Crowd *crowd) {
   return crowd->filter != NULL;
 }
 
+// Near-copies need no filter to be connected: it is enough that each matches the first.
+static bool match_first_row(Task *task, Crowd *crowd) {
+  const JoinRequest *request = &crowd->request;
+  const Family *family = request->index->family;
+  Score score = {NAN, NAN};
+  crowd->place = ++crowd->near_first;
+  if ((crowd->place == 1 && !read_row(task, crowd, 0, &crowd->first)) ||
+      !read_row(task, crowd, crowd->place, &crowd->value) ||
+      (crowd->first.kind == VALUE_PRESENT && crowd->value.kind == VALUE_PRESENT &&
+       !family->metric->measure(task, &crowd->first, &crowd->value, INFINITY, &score)))
+    return false;
+  if (!bounds_admit(&request->bounds, score)) return open_next_block(task, crowd);
+  if (crowd->place + 1 == crowd->count) crowd->next = crowd->count;
+  return array_push(task, &crowd->matches, (SetMatch){0, score});
+}
+
 static bool match_earlier_row(Task *task, Crowd *crowd) {
   Elements elements;
   Set set;
@@ -99,6 +119,7 @@ bool crowd_next(Task *task, Crowd *crowd, bool *found) {
   matches->count = 0;
   *found = crowd->next < crowd->count;
   if (!*found) return true;
+  if (crowd->matching == MATCH_CONNECTING && !crowd->filter) return match_first_row(task, crowd);
   if ((crowd->matching == MATCH_ONCE && !crowd->matched.at &&
        !bytes_zero(task, &crowd->matched, divide_up(crowd->count, 8))) ||
       (crowd->next == crowd->block_end && !open_next_block(task, crowd)))
@@ -119,6 +140,7 @@ void crowd_close(Crowd *crowd) {
   close_block(crowd);
   array_free(&crowd->matched);
   value_free(&crowd->value);
+  value_free(&crowd->first);
   array_free(&crowd->matches);
   *crowd = (Crowd){0};
 }

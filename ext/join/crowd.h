@@ -14,7 +14,7 @@ typedef struct Crowd {
   // The caller sets these in a zeroed Crowd:
   JoinRequest request;
   Matching matching; // under MATCH_ONCE, rows look for their matches in order of place
-  uint32_t count;
+  uint32_t count;    // at least 2
   CrowdRowid *rowid_at;
   void *context;
 
@@ -22,8 +22,9 @@ typedef struct Crowd {
   Sets sets;
   PrefixFilter *filter;
   Bytes matched; // a bit a row, under MATCH_ONCE
-  Value value;
-  SetMatches matches; // of the row at `place`, by their places
+  Value value, first;
+  uint32_t near_first; // the rows that have been compared with the first
+  SetMatches matches;  // of the row at `place`, by their places
   uint32_t place;
 } Crowd;
 
