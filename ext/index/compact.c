@@ -159,13 +159,23 @@ static bool plan_merge(const Index *index, size_t first, bool fully, Merge *merg
   return merge->count >= (may_wait ? LARGE_FAN_IN : SMALL_FAN_IN);
 }
 
-bool index_merge(Task *task, Index *index, bool fully) {
-  for (size_t first = 0; first < index->runs.count;) {
+static bool merge_runs_from(Task *task, Index *index, size_t start, bool fully) {
+  for (size_t first = start; first < index->runs.count;) {
     Merge merge;
     if (!task_work(task, 500 + 10 * index->runs.count)) return false;
     if (!plan_merge(index, first++, fully, &merge)) continue;
     if (!run_merge(task, index, &merge)) return false;
-    first = 0;
+    first = start;
   }
   return true;
+}
+
+bool index_merge(Task *task, Index *index, bool fully) {
+  return merge_runs_from(task, index, 0, fully);
+}
+
+bool index_merge_newest(Task *task, Index *index, uint32_t first_id) {
+  size_t start = 0;
+  while (start < index->runs.count && index->runs.at[start]->id < first_id) start++;
+  return merge_runs_from(task, index, start, false);
 }

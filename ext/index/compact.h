@@ -9,5 +9,7 @@ size_t index_batch_rows(const Index *index);
 bool index_seal(Task *task, Index *index);
 // Merges what is due or, if `fully`, all that can be. The tail must be empty.
 bool index_merge(Task *task, Index *index, bool fully);
+// Merges what is due among the runs from this number on, and leaves the others alone.
+bool index_merge_newest(Task *task, Index *index, uint32_t first_id);
 
 #endif

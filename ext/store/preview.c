@@ -40,14 +40,7 @@ bool preview_compact(Task *task, Preview *preview, Index *index) {
   preview->changed = true;
   if (!index_seal(task, index)) return false;
   if (index->pins) return true;
-  // The merge sees only the preview's runs, which come last. It shortens the list in place.
-  size_t stored = 0;
-  while (stored < index->runs.count && index->runs.at[stored]->id < preview->first_run) stored++;
-  index->runs.at += stored;
-  index->runs.count -= stored;
-  bool ok = index_merge(task, index, false);
-  index->runs.at -= stored;
-  index->runs.count += stored;
+  bool ok = index_merge_newest(task, index, preview->first_run);
   drop_merged_pages(preview, &index->runs);
   return ok;
 }
