@@ -66,7 +66,7 @@ static bool key_means_real(Span key, double *real) {
   bool is_real = false;
   for (size_t i = 0; i < text.size; i++) {
     if (ascii_digit(text.bytes[i])) continue;
-    if (!memchr("+-.eE", text.bytes[i], 5)) return false;
+    if (!text.bytes[i] || !strchr("+-.eE", text.bytes[i])) return false;
     is_real |= i > 0 || text.bytes[i] == '.';
   }
   return is_real && span_to_double(text, real) && isfinite(*real);

@@ -3,9 +3,11 @@
 import random
 import sqlite3
 import uuid
+from contextlib import closing
+from functools import partial
 
 import datasets
-from report import Report, connect, scratch, time_each, timed
+from report import Report, connect, scratch, timed
 
 CREATE = "CREATE VIRTUAL TABLE t USING lsh(body, content=docs, threshold=0.8{})"
 SEARCH = "SELECT {}, similarity FROM t WHERE body MATCH ?"
@@ -32,22 +34,35 @@ def run(path, script):
     db.close()
 
 
-def time_writes(path, texts, settings, indexed):
-    write_docs(path, texts)
-    run(path, CREATE.format(", sync=log") if indexed else "")
-    db = sqlite3.connect(path, isolation_level=None)
-    db.executescript(settings)
-    seconds, _ = time_each(
-        lambda text: db.execute("INSERT INTO docs(body) VALUES (?)", (text,)), texts, 3
-    )
-    db.close()
-    return seconds
+def time_in_turns(works, rounds=7):
+    """The least time of each. They take turns, so that a slow moment does not favour one."""
+    times = [[timed(work)[0] for work in works] for _ in range(rounds)]
+    return [min(column) for column in zip(*times, strict=True)]
 
 
-def writing(report, path, texts):
+def time_writes(folder, texts, settings):
+    """Seconds a row, without an index and with one."""
+    connections = []
+    for name, create in [("plain.db", ""), ("logged.db", CREATE.format(", sync=log"))]:
+        write_docs(folder / name, texts)
+        run(folder / name, create)
+        connections.append(sqlite3.connect(folder / name, isolation_level=None))
+        connections[-1].executescript(settings)
+
+    def write(db):
+        for text in texts:
+            db.execute("INSERT INTO docs(body) VALUES (?)", (text,))
+
+    seconds = time_in_turns([partial(write, db) for db in connections])
+    for db in connections:
+        db.close()
+    return [each / len(texts) for each in seconds]
+
+
+def writing(report, folder, texts):
     for name, settings, count, target in [
-        ("as its own transaction", "", 300, "<= 2"),
-        ("the same in WAL mode", "PRAGMA journal_mode = WAL", 1000, "<= 2"),
+        ("as its own transaction", "", 200, "<= 2"),
+        ("the same in WAL mode", "PRAGMA journal_mode = WAL", 500, "<= 2"),
         (
             "and with synchronous=NORMAL",
             "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL",
@@ -56,9 +71,7 @@ def writing(report, path, texts):
         ),
         ("inside a long transaction", "BEGIN", 20_000, None),
     ]:
-        plain, logged = (
-            time_writes(path, texts[:count], settings, indexed) for indexed in (False, True)
-        )
+        plain, logged = time_writes(folder, texts[:count], settings)
         report.figure(
             f"one-row write, no extension, {name}: {logged * 1e6:.1f} µs against no index",
             logged / plain,
@@ -66,60 +79,63 @@ def writing(report, path, texts):
         )
 
 
-def time_queries(path, queries, key="rowid"):
-    db = connect(path)
-    first, _ = timed(lambda: db.execute(SEARCH.format(key), queries[:1]).fetchall())
-    later, _ = time_each(
-        lambda text: db.execute(SEARCH.format(key), (text,)).fetchall(), queries, 3
-    )
-    db.close()
-    return first, later
+def time_queries(queries, *tables):
+    """Seconds a query on each (path, key column)."""
+
+    def ask(db, sql):
+        for text in queries:
+            db.execute(sql, (text,)).fetchall()
+
+    searches = [(connect(path), SEARCH.format(key)) for path, key in tables]
+    seconds = time_in_turns([partial(ask, *search) for search in searches], 5)
+    for db, _ in searches:
+        db.close()
+    return [each / len(queries) for each in seconds]
 
 
-def pending(report, path, texts, queries):
+def pending(report, folder, texts, queries):
+    path, rebuilt = folder / "pending.db", folder / "rebuilt.db"
     write_docs(path, texts[:-PENDING])
     run(path, CREATE.format(", sync=log"))
-    with sqlite3.connect(path) as writer:
-        writer.executemany(
-            "INSERT INTO docs(body) VALUES (?)", ((text,) for text in texts[-PENDING:])
-        )
-    writer.close()
-    first, waiting = time_queries(path, queries)
-    run(path, "INSERT INTO t(t) VALUES ('rebuild')")
-    _, none = time_queries(path, queries)
-    report.figure(
-        f"query with {PENDING:,} changes pending: {waiting * 1e6:.0f} µs against none",
-        waiting / none,
-        "<= 2",
-    )
-    report.figure("the connection's first query, which reads them", first * 1e3, unit="ms")
+    with closing(sqlite3.connect(path)) as writer, writer:
+        writer.executemany("INSERT INTO docs(body) VALUES (?)", zip(texts[-PENDING:]))
+    datasets.copy_to_disk(path, rebuilt)
+    run(rebuilt, "INSERT INTO t(t) VALUES ('rebuild')")
+    none, waiting = time_queries(queries, (rebuilt, "rowid"), (path, "rowid"))
+    name = f"query with {PENDING:,} changes pending: {waiting * 1e6:.0f} µs against none"
+    report.figure(name, waiting / none, "<= 2")
+    first, _ = timed(lambda: run(path, SEARCH.format("rowid").replace("?", "'a text'")), 3)
+    report.figure("a new connection's first query, which reads them", first * 1e3, unit="ms")
 
 
-def watching(report, path, texts, queries):
-    seconds = []
-    for option in (", sync=manual", ""):
-        write_docs(path, texts[:PENDING])
-        run(path, CREATE.format(option))
-        seconds.append(time_queries(path, queries)[1])
-    added = (seconds[1] - seconds[0]) * 1e6
-    report.figure(
-        f"watching the schema, added to a query of {seconds[0] * 1e6:.0f} µs", added, unit="µs"
+def watching(report, folder, texts, queries):
+    tables = []
+    for sync in ("manual", "triggers"):
+        tables.append((folder / f"{sync}.db", "rowid"))
+        write_docs(tables[-1][0], texts[:10_000])
+        run(tables[-1][0], CREATE.format(f", sync={sync}"))
+    manual, watched = time_queries(queries, *tables)
+    name = (
+        f"query of 10,000 rows that watches the schema: {watched * 1e6:.1f} µs against sync=manual"
     )
+    report.figure(name, watched / manual)
+
+
+def time_build(path, texts, key_type, option):
+    """Seconds, and the index's bytes a row."""
+    source = path.with_name("source.db")
+    write_docs(source, texts, key_type)
+    seconds, _ = timed(
+        lambda: run(path, CREATE.format(option)), 3, lambda: datasets.copy_to_disk(source, path)
+    )
+    return seconds, (path.stat().st_size - source.stat().st_size) / len(texts)
 
 
 def keyed(report, folder, texts, queries):
-    source, path = folder / "source.db", folder / "keyed.db"
-    figures = []
-    for key_type, option, key in [("INTEGER", "", "rowid"), ("TEXT", ", key=id", "id")]:
-        write_docs(source, texts, key_type)
-        build, _ = timed(
-            lambda o=option: run(path, CREATE.format(o)),
-            3,
-            lambda: datasets.copy_to_disk(source, path),
-        )
-        size = (path.stat().st_size - source.stat().st_size) / len(texts)
-        figures.append((build, time_queries(path, queries, key)[1], size))
-    (build, query, size), (keyed_build, keyed_query, keyed_size) = figures
+    by_rowid, by_key = folder / "rowids.db", folder / "keys.db"
+    build, size = time_build(by_rowid, texts, "INTEGER", "")
+    keyed_build, keyed_size = time_build(by_key, texts, "TEXT", ", key=id")
+    query, keyed_query = time_queries(queries, (by_rowid, "rowid"), (by_key, "id"))
     report.figure(
         f"key= on UUIDs, build: {keyed_build:.2f} s against rowids", keyed_build / build, "<= 1.5"
     )
@@ -137,9 +153,9 @@ def main():
     report = Report("following")
     report.targets()
     with scratch() as folder:
-        writing(report, folder / "writes.db", texts)
-        pending(report, folder / "pending.db", texts, queries)
-        watching(report, folder / "watched.db", texts, queries)
+        writing(report, folder, texts)
+        pending(report, folder, texts, queries)
+        watching(report, folder, texts, queries)
         keyed(report, folder, texts, queries)
 
 
