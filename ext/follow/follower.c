@@ -62,11 +62,14 @@ static bool apply_logged_key(Task *task, LogReading *reading, sqlite3_value *key
   Store *store = reading->follower->store;
   Change change = {0};
   bool is_key, indexed, same;
-  if (!content_rowid_of(task, &store->content, key, true, &change.rowid, &is_key)) return false;
+  if (!store_make_way(task, store, false) ||
+      !content_rowid_of(task, &store->content, key, true, &change.rowid, &is_key))
+    return false;
   if (!is_key || map_get(&reading->seen, (uint64_t)change.rowid)) return task_work(task, 100);
-  if (!map_put(task, &reading->seen, (uint64_t)change.rowid, 1) ||
-      !store_make_way(task, store, false) || !store_read_row(task, store, &change) ||
-      !store_holds(task, store, &change, &indexed, &same))
+  // The rowid of a key that is gone may soon be another's, so it does not count as seen.
+  if (!store_read_row(task, store, &change) ||
+      !store_holds(task, store, &change, &indexed, &same) ||
+      (change.adds && !map_put(task, &reading->seen, (uint64_t)change.rowid, 1)))
     return false;
   store->index.version++; // the value may have changed, even if its signature has not
   return (same && indexed) || apply_change(task, store, &change);

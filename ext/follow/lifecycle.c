@@ -177,7 +177,8 @@ bool follow_drop(Task *task, Follower *follower) {
   Watch *watch = &follower->watch;
   const Shadow *shadow = &follower->store->shadow;
   if (!has_content(follower)) return true;
-  return watch_read_schema(task, watch) && triggers_remove(task, shadow, watch->triggers.prefix) &&
+  return watch_read_triggers(task, watch) &&
+         triggers_remove(task, shadow, watch->triggers.prefix) &&
          (!watch->log.table || changelog_drop(task, &watch->log));
 }
 

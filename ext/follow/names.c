@@ -25,15 +25,19 @@ static bool add_name(Task *task, NameList *names, Span token) {
   return name != NULL;
 }
 
-// The table follows the first ON. Each column stands once before BEGIN as `old.<name> IS NOT`.
+// The table follows the first ON. The key and each indexed column stand once before BEGIN as
+// `old.<name> IS NOT`. The others are in the list after UPDATE OF, behind a mark.
 static bool read_trigger_names(Task *task, const char *sql, NameList *names) {
-  Span rest = span_of(sql), last = {0};
+  Span rest = span_of(sql), last = {0}, others = {0};
   for (Span token; (token = token_next(&rest)).size && !span_is(token, "begin"); last = token) {
     Span after = rest;
     bool is_column = span_is(last, ".") && span_is(token_next(&after), "is");
+    if (!names->count && span_is(token, UNINDEXED_MARK)) others = rest;
     if ((names->count ? is_column : span_is(last, "on")) && !add_name(task, names, token))
       return false;
   }
+  while (span_is(token_next(&others), ","))
+    if (!add_name(task, names, token_next(&others))) return false;
   return true;
 }
 
@@ -54,26 +58,59 @@ static bool update_name(Task *task, char **name, const char *today) {
   return strcmp(*name, today) == 0 || sql_copy_text(task, name, today);
 }
 
-static bool resolve_table(Task *task, sqlite3 *db, Definition *definition, const NameList *names,
-                          ContentSchema *schema) {
-  const char *declared = definition->declared_content, *seen = name_or(names, NAME_TABLE, declared);
-  const char *column = listed_column(definition, NAME_FIRST_COLUMN)->name;
-  if (!schema_read(task, db, definition, declared, schema)) return false;
-  if (sqlite3_stricmp(seen, declared) == 0 || schema_has(schema, column) ||
-      schema_has(schema, name_or(names, NAME_FIRST_COLUMN, column)))
-    return update_name(task, &definition->content, declared);
-  return update_name(task, &definition->content, seen) &&
-         schema_read(task, db, definition, seen, schema);
+// The names that a table or a column has had. The first that something has today is the one meant.
+enum { DECLARED, RECORDED, IN_TRIGGER, NAME_SOURCES };
+typedef struct NameHistory {
+  const char *at[NAME_SOURCES];
+} NameHistory;
+
+typedef struct KnownNames {
+  NameList recorded, in_trigger;
+} KnownNames;
+
+static NameHistory name_history(const KnownNames *known, size_t place, const char *declared) {
+  const char *recorded = name_or(&known->recorded, place, declared);
+  return (NameHistory){{declared, recorded, name_or(&known->in_trigger, place, recorded)}};
 }
 
-static bool resolve_column(Task *task, const ContentSchema *schema, const char *declared,
-                           const char *seen, char **name, const char **bypassed) {
-  bool is_back = schema_has(schema, declared) || !schema->is_table;
-  if (!update_name(task, name, is_back ? declared : seen)) return false;
-  if (bypassed && sqlite3_stricmp(*name, seen) != 0 &&
-      !(schema_is_rowid(schema, *name) && schema_is_rowid(schema, seen)))
+static int first_present(const ContentSchema *schema, NameHistory column) {
+  int source = DECLARED;
+  while (source < IN_TRIGGER && !schema_has(schema, column.at[source])) source++;
+  return source;
+}
+
+// A table with an old name but without the first indexed column has nothing to do with the index.
+static bool resolve_table(Task *task, sqlite3 *db, Definition *definition, const KnownNames *known,
+                          ContentSchema *schema) {
+  NameHistory table = name_history(known, NAME_TABLE, definition->declared_content);
+  NameHistory column =
+      name_history(known, NAME_FIRST_COLUMN, listed_column(definition, NAME_FIRST_COLUMN)->name);
+  for (int source = DECLARED;; source++) {
+    const char *name = table.at[source];
+    if (!schema_read(task, db, definition, name, schema)) return false;
+    if (sqlite3_stricmp(name, table.at[IN_TRIGGER]) == 0 ||
+        schema_has(schema, column.at[first_present(schema, column)]))
+      return update_name(task, &definition->content, name);
+  }
+}
+
+static bool resolve_column(Task *task, const ContentSchema *schema, NameHistory column, char **name,
+                           const char **bypassed) {
+  const char *watched = column.at[IN_TRIGGER];
+  if (!update_name(
+          task, name,
+          column.at[schema->database && !schema->is_table ? DECLARED
+                                                          : first_present(schema, column)]))
+    return false;
+  if (bypassed && sqlite3_stricmp(*name, watched) != 0 &&
+      !(schema_is_rowid(schema, *name) && schema_is_rowid(schema, watched)))
     *bypassed = *name;
   return true;
+}
+
+static void free_names(NameList *names) {
+  for (size_t i = 0; i < names->count; i++) memory_free(names->at[i]);
+  array_free(names);
 }
 
 static const char *declared_name(const Definition *definition, const Column *column) {
@@ -83,22 +120,23 @@ static const char *declared_name(const Definition *definition, const Column *col
 
 bool names_resolve(Task *task, const Shadow *shadow, Definition *definition,
                    const Triggers *triggers, ContentSchema *schema, const char **bypassed) {
-  const char *sql = triggers->sql[TRIGGER_UPDATE], *key = definition->declared_key;
-  NameList names = {0};
+  const char *sql = triggers->sql[TRIGGER_UPDATE];
+  KnownNames known = {0};
   *bypassed = NULL;
-  bool ok =
-      (sql ? read_trigger_names(task, sql, &names) : read_recorded_names(task, shadow, &names)) &&
-      resolve_table(task, shadow->db, definition, &names, schema) &&
-      resolve_column(task, schema, key, name_or(&names, NAME_KEY, key), &definition->content_key,
-                     bypassed);
-  for (size_t i = 0; ok && i < definition->columns.count; i++) {
-    Column *column = listed_column(definition, NAME_FIRST_COLUMN + i);
-    const char *declared = declared_name(definition, column);
-    ok = resolve_column(task, schema, declared, name_or(&names, NAME_FIRST_COLUMN + i, declared),
-                        &column->content_name, column->indexed ? bypassed : NULL);
+  bool ok = read_recorded_names(task, shadow, &known.recorded) &&
+            (!sql || read_trigger_names(task, sql, &known.in_trigger)) &&
+            resolve_table(task, shadow->db, definition, &known, schema) &&
+            resolve_column(task, schema, name_history(&known, NAME_KEY, definition->declared_key),
+                           &definition->content_key, bypassed);
+  for (size_t place = NAME_FIRST_COLUMN;
+       ok && place < NAME_FIRST_COLUMN + definition->columns.count; place++) {
+    Column *column = listed_column(definition, place);
+    ok =
+        resolve_column(task, schema, name_history(&known, place, declared_name(definition, column)),
+                       &column->content_name, column->indexed ? bypassed : NULL);
   }
-  for (size_t i = 0; i < names.count; i++) memory_free(names.at[i]);
-  array_free(&names);
+  free_names(&known.recorded);
+  free_names(&known.in_trigger);
   return ok;
 }
 

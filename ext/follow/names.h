@@ -1,7 +1,7 @@
 // Follows ALTER TABLE ... RENAME of the content and its columns. SQLite rewrites the triggers, so
-// today's names are read from those. Once the triggers are gone, the config has the names last
-// recorded. A name from the CREATE statement wins whenever something has it: a migration renames
-// the old table out of the way, and it is the new one that is meant.
+// today's names are read from those. But the name in the CREATE statement, or else the one last
+// recorded in the config, wins whenever something has it: a migration renames the old table out of
+// the way, and it is the new one that is meant.
 #ifndef LSH_FOLLOW_NAMES_H
 #define LSH_FOLLOW_NAMES_H
 

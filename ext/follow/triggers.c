@@ -198,16 +198,18 @@ static void append_report(TriggerWriter *writer, const char *row, const char *wo
   if (!selecting) sqlite3_str_appendall(sql, "); ");
 }
 
-// UPDATE OF keeps a trigger out of the statements that set none of the marked columns. It cannot
-// be used if one of those is generated.
+// UPDATE OF keeps a trigger out of the statements that set none of the marked columns. A generated
+// column may depend on any other.
 static void append_update_of(TriggerWriter *writer, const uint8_t *marked, bool with_rowid) {
   const ContentSchema *schema = writer->schema;
   const char *separator = " OF ";
+  bool all = false;
+  if (!schema->columns.count) return; // an authorizer hides them
   for (size_t i = 0; i < schema->columns.count; i++)
-    if (marked[i] && schema->columns.at[i].generated) return;
-  with_rowid |= schema->rowid_alias != NO_COLUMN && marked[schema->rowid_alias];
+    all |= marked[i] && schema->columns.at[i].generated;
+  with_rowid |= schema->rowid_alias != NO_COLUMN && (all || marked[schema->rowid_alias]);
   for (size_t i = 0; i < schema->columns.count; i++) {
-    if (!marked[i] && !(with_rowid && (int)i == schema->rowid_alias)) continue;
+    if (!all && !marked[i] && !(with_rowid && (int)i == schema->rowid_alias)) continue;
     sqlite3_str_appendf(writer->sql, "%s\"%w\"", separator, schema->columns.at[i].name);
     separator = ", ";
   }
@@ -232,8 +234,6 @@ static void append_key_differs(TriggerWriter *writer) {
     append_differs_exactly(writer, key);
 }
 
-// The key, the indexed columns, and then the others. These are there only so that ALTER TABLE
-// renames them.
 static void append_row_differs(TriggerWriter *writer) {
   const Definition *definition = writer->definition;
   append_key_differs(writer);
@@ -242,13 +242,18 @@ static void append_row_differs(TriggerWriter *writer) {
     sqlite3_str_appendall(writer->sql, " OR ");
     append_differs_exactly(writer, definition->columns.at[i].content_name);
   }
-  for (size_t i = 0; i < definition->columns.count; i++) {
-    const Column *column = &definition->columns.at[i];
-    if (column->indexed) continue;
-    if (!schema_has(writer->schema, column->content_name)) break;
-    sqlite3_str_appendall(writer->sql, " OR 0 AND ");
-    append_differs(writer, column->content_name, "");
-  }
+}
+
+// They are there only so that ALTER TABLE renames them. Anywhere else in a trigger, they would keep
+// it from dropping them.
+static void append_unindexed_columns(TriggerWriter *writer) {
+  const Definition *definition = writer->definition;
+  if (!writer->schema->columns.count || definition->indexed_count == definition->columns.count)
+    return;
+  sqlite3_str_appendall(writer->sql, ", " UNINDEXED_MARK);
+  for (size_t i = 0; i < definition->columns.count; i++)
+    if (!definition->columns.at[i].indexed)
+      sqlite3_str_appendf(writer->sql, ", \"%w\"", definition->columns.at[i].content_name);
 }
 
 static void mark_column(const TriggerWriter *writer, const char *name, Bytes *marked, bool *rowid) {
@@ -269,6 +274,7 @@ static bool create_update_trigger(Task *task, TriggerWriter *writer) {
   start_trigger(writer, TRIGGER_UPDATE, "AFTER UPDATE");
   append_update_of(writer, marked.at, with_rowid);
   array_free(&marked);
+  append_unindexed_columns(writer);
   append_content(writer, "WHEN ");
   append_row_differs(writer);
   sqlite3_str_appendall(writer->sql, " BEGIN ");

@@ -14,6 +14,9 @@
 #define REPORT_AT_RISK "at risk" // a REPLACE may delete this row, and would fire no trigger
 #define REPORT_SETTLED "settled" // the rows at risk have met their fate
 
+// In the update trigger's list of columns, it comes before those that are not indexed.
+#define UNINDEXED_MARK "\"unindexed:\""
+
 typedef enum TriggerId {
   TRIGGER_INSERT,
   TRIGGER_UPDATE,

@@ -7,7 +7,8 @@
 #define STALE_KEY "stale"
 
 enum {
-  ROWS_IN_FLIGHT = 2, // an UPDATE of a key differs in two rows until its trigger has run
+  ROWS_IN_FLIGHT = 2,      // an UPDATE of a key differs in two rows until its trigger has run
+  CHANGES_OF_A_REMAKE = 5, // to the schema: DROP, CREATE and three triggers
   MOST_ROWS_COMPARED_AGAIN = 1000000,
 };
 
@@ -29,14 +30,20 @@ void watch_close(Watch *watch) {
 #define lose_standing(watch, to, ...)                                                              \
   ((watch)->standing = (to), sqlite3_snprintf(sizeof(watch)->cause, (watch)->cause, __VA_ARGS__))
 
+bool watch_read_triggers(Task *task, Watch *watch) {
+  const Shadow *shadow = &watch->store->shadow;
+  watch_close(watch);
+  return triggers_read(task, shadow, &watch->triggers) &&
+         (!is_logged(watch->definition) ||
+          changelog_open(task, &watch->log, shadow->db, watch->definition->schema,
+                         watch->triggers.prefix));
+}
+
 static bool read_schema(Task *task, Watch *watch, const char **bypassed) {
   Store *store = watch->store;
   const Definition *definition = watch->definition;
-  watch_close(watch);
   content_close(&store->content); // its statements have the names in them
-  if (!triggers_read(task, &store->shadow, &watch->triggers) ||
-      (is_logged(definition) && !changelog_open(task, &watch->log, store->shadow.db,
-                                                definition->schema, watch->triggers.prefix)) ||
+  if (!watch_read_triggers(task, watch) ||
       !names_resolve(task, &store->shadow, watch->definition, &watch->triggers, &watch->content,
                      bypassed))
     return false;
@@ -126,20 +133,43 @@ static bool is_same_schema(SchemaMark a, SchemaMark b) {
   return a.version == b.version && a.entry == b.entry;
 }
 
+// Whether the content is the very one that was there at an earlier mark. One that comes last in
+// sqlite_master can be made anew in the same entry.
+static bool is_same_content(const Watch *watch, SchemaMark earlier, bool comes_last) {
+  return watch->mark.entry == earlier.entry &&
+         (!comes_last ||
+          (uint64_t)watch->mark.version - (uint64_t)earlier.version < CHANGES_OF_A_REMAKE);
+}
+
 // A content that is younger than its index was made anew. VACUUM and .dump move entries too, but
-// keep the content first. A restored dump may by chance have the very version that was recorded,
-// so rowids that it could have changed are always looked at.
+// keep the content first.
+static bool find_remake(Task *task, const Watch *watch, SchemaMark recorded, bool *was_remade) {
+  const Definition *definition = watch->definition;
+  sqlite3 *db = watch->store->shadow.db;
+  int64_t own_entry, has_later;
+  *was_remade = false;
+  if (has_content_elsewhere(watch) || is_same_schema(watch->mark, recorded)) return true;
+  if (!schema_entry(task, db, definition->schema, definition->name, &own_entry) ||
+      !sql_number(
+          task, db, &has_later,
+          "SELECT 1 FROM \"%w\".sqlite_master WHERE rowid > %lld AND tbl_name != %Q COLLATE NOCASE",
+          definition->schema, (long long)watch->mark.entry, definition->content))
+    return false;
+  *was_remade = watch->mark.entry > own_entry && !is_same_content(watch, recorded, !has_later) &&
+                !is_same_content(watch, watch->compared, !has_later);
+  return true;
+}
+
+// A restored dump may by chance have the very version that was recorded, so rowids that it could
+// have changed are always looked at.
 static bool judge_history(Task *task, Watch *watch) {
   const Definition *definition = watch->definition;
   const ContentSchema *content = &watch->content;
   SchemaMark recorded;
-  int64_t own_entry;
+  bool was_remade;
   if (!read_mark_of_schema(task, watch) || !read_recorded_mark(task, watch, &recorded) ||
-      !schema_entry(task, watch->store->shadow.db, definition->schema, definition->name,
-                    &own_entry))
+      !find_remake(task, watch, recorded, &was_remade))
     return false;
-  bool was_remade = !has_content_elsewhere(watch) && content->entry > own_entry &&
-                    content->entry != recorded.entry && content->entry != watch->compared.entry;
   bool may_be_renumbered =
       content->rowid_alias == NO_COLUMN && schema_is_rowid(content, definition->content_key);
   watch->unrecorded = !is_same_schema(watch->mark, recorded);

@@ -49,7 +49,8 @@ typedef struct Watch {
 // `watch` starts zeroed.
 void watch_open(Watch *watch, Store *store, Definition *definition);
 void watch_close(Watch *watch);
-// Reads the triggers, the content's names and its schema, and judges nothing.
+// These judge nothing. The second also reads the content's names and its schema.
+bool watch_read_triggers(Task *task, Watch *watch);
 bool watch_read_schema(Task *task, Watch *watch);
 // If the schema has changed, reads it again and sets `standing` and `doubt`.
 bool watch_schema(Task *task, Watch *watch);

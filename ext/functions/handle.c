@@ -88,7 +88,7 @@ static bool may_have_rolled_back(int code) {
 bool handle_connect_all(Task *task, sqlite3 *db) {
   sqlite3_stmt *databases = NULL;
   bool has_row, ok = sql_prepare(task, db, &databases, 0, "PRAGMA database_list");
-  while (ok && (ok = sql_step(task, databases, &has_row)) && has_row) {
+  while (ok && sql_step(task, databases, &has_row) && has_row) {
     char *name = NULL;
     ok = sql_column_text(task, databases, 1, &name) && connect_tables_of(task, db, name);
     sqlite3_free(name);

@@ -354,3 +354,15 @@ def test_the_manuals_examples_give_what_they_say(db):
         assert ["NULL" if value is None else str(value) for value in db.column(sql)] == [
             said
         ] * bool(said)
+
+
+def test_a_sync_loses_no_key_that_takes_the_number_of_a_deleted_one(db):
+    db.run("CREATE TABLE docs(id TEXT PRIMARY KEY, body)")
+    db.many("INSERT INTO docs VALUES (?, 'text')", [(f"key {n}",) for n in range(16)])
+    db.script(
+        """CREATE VIRTUAL TABLE t USING lsh(body, content=docs, key=id, sync=log, tail=1);
+        INSERT INTO docs VALUES ('alone in its block', 'text'); DELETE FROM docs WHERE rowid = 17;
+        UPDATE docs SET body = 'enough changes to be stored in the middle of the sync';
+        INSERT INTO docs VALUES ('next', 'text'); INSERT INTO t(t) VALUES ('sync')"""
+    )
+    assert db.rows("SELECT id, lsh_check('t') FROM t('text')") == [("next", "ok")]

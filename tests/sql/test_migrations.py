@@ -343,3 +343,62 @@ def test_a_rebuild_puts_the_triggers_ahead_of_the_users_own(connect, sync):
     for each in (db, connect()):
         each.run("INSERT INTO docs(body) VALUES ('seen all the same')")
         assert_in_step(each)
+
+
+@both_modes
+@pytest.mark.parametrize(
+    ("rename", "migration"),
+    [
+        ("docs RENAME TO e", "ALTER TABLE e RENAME TO old; CREATE TABLE e AS SELECT * FROM old"),
+        ("docs RENAME body TO e", "ALTER TABLE docs RENAME e TO old; ALTER TABLE docs ADD e"),
+    ],
+)
+def test_a_recorded_name_wins_as_a_declared_one_does(db, sync, rename, migration):
+    make_docs(db)
+    db.script(
+        f"{create(sync)}; ALTER TABLE {rename}; INSERT INTO t(t) VALUES ('sync'); {migration}"
+    )
+    assert_stale(db, "trigger")
+    write = "e(body)" if "body" not in rename else "docs(e)"
+    db.script(f"DROP TABLE IF EXISTS old; {REBUILD}; INSERT INTO {write} VALUES ('a new row')")
+    assert db.column("SELECT rowid FROM t('a new row')") == [21]
+
+
+@both_modes
+def test_a_content_that_is_made_anew_in_the_same_place_is_compared_whole(connect, sync):
+    db = connect()
+    make_many_docs(db, "(id INTEGER PRIMARY KEY, body)")
+    db.run(create(sync))
+    for round in range(3):
+        db.script(
+            f"""CREATE TEMP TABLE kept AS SELECT * FROM docs; DROP TABLE docs;
+            CREATE TABLE docs(id INTEGER PRIMARY KEY, body); INSERT INTO docs SELECT * FROM kept;
+            DROP TABLE kept; UPDATE docs SET body = 'round {round}' WHERE id = 555;
+            {triggers_of(db)}"""
+        )
+        assert_stale(connect(), "row 555", READS[:1])
+        db.run(REBUILD)
+
+
+@both_modes
+@pytest.mark.skipif(SQLITE_VERSION < (3, 35), reason="needs DROP COLUMN")
+def test_an_unindexed_column_can_be_dropped(db, sync):
+    make_docs(db, "(id INTEGER PRIMARY KEY, body, tag)")
+    db.script(f"{create(sync, ', tag UNINDEXED')}; ALTER TABLE docs DROP tag")
+    db.run("UPDATE docs SET body = 'changed' WHERE id = 3")
+    assert_in_step(db)
+    assert_rebuild_cures(db)
+
+
+def test_an_index_is_rebuilt_and_dropped_without_pragmas(db):
+    def answer_pragmas(verdict):
+        db.raw.set_authorizer(lambda action, *_: verdict * (action == sqlite3.SQLITE_PRAGMA))
+
+    make_docs(db)
+    db.run(create("triggers"))
+    answer_pragmas(sqlite3.SQLITE_IGNORE)
+    db.script(f"{REBUILD}; UPDATE docs SET body = 'changed' WHERE id = 3")
+    assert_in_step(db)
+    answer_pragmas(sqlite3.SQLITE_DENY)
+    db.run("DROP TABLE t")
+    assert schema_names(db) == ["docs"]
