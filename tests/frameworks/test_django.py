@@ -1,6 +1,5 @@
 """A Django project whose migrations are made by makemigrations."""
 
-import pytest
 from frameworks.project import FILES, Project, assert_finds, every_variant
 
 SETTINGS = """
@@ -82,7 +81,7 @@ def test_a_python_that_cannot_load_extensions(tmp_path, limited_python):
     add_a_field(Project(tmp_path, "keyed_triggers", limited_python), UUID_KEY)
 
 
-@pytest.mark.parametrize("variant", ["as_written", "rowid_triggers"])
+@every_variant
 def test_renames_between_copies_forwards_and_back(tmp_path, variant):
     project = Project(tmp_path, variant)
     found, rows = start(project, UUID_KEY, BODY)

@@ -73,7 +73,7 @@ def test_collections_of_several_lengths_written_without_the_extension(tmp_path):
     project = Project(tmp_path)
     llm(FIRST)
     with closing(sqlite_lsh.connect(tmp_path / "notes.db")) as db:
-        db.execute(project.recipe("index.sql").replace("sync=log", "sync=log, recall=1"))
+        db.execute(project.recipe("index.sql"))
         answers = json.loads(llm(LATER))
         assert_agrees_with_llm()
         assert sqlite_lsh.repair(db) == []

@@ -1,6 +1,5 @@
 """A SQLAlchemy project whose revisions are made by Alembic's autogenerate."""
 
-import pytest
 from frameworks.project import Project, assert_finds, every_variant
 
 START = """
@@ -76,6 +75,9 @@ revision, down_revision = "rename", "similar_notes"
 def upgrade():
     with op.batch_alter_table("note") as batch:
         batch.drop_column("tag")
+    with op.batch_alter_table("note") as batch:  # a mistake, which the next line mends
+        batch.alter_column("body", new_column_name="lost")
+    op.alter_column("note", "lost", new_column_name="body")
     op.alter_column("note", "body", new_column_name="text")
     with op.batch_alter_table("note", recreate="always") as batch:
         batch.add_column(sa.Column("tag", sa.Text))
@@ -100,7 +102,7 @@ def test_a_python_that_cannot_load_extensions(tmp_path, limited_python):
     start(Project(tmp_path, "keyed_triggers", limited_python), BATCH)
 
 
-@pytest.mark.parametrize("variant", ["as_written", "rowid_triggers"])
+@every_variant
 def test_a_rename_between_batches(tmp_path, variant):
     project = Project(tmp_path, variant)
     write = f"open('migrations/versions/rename.py', 'w').write({RENAME!r})"

@@ -2,8 +2,7 @@
 
 import json
 
-import pytest
-from frameworks.project import QUERIES, TEXTS, Project, assert_finds
+from frameworks.project import QUERIES, TEXTS, Project, assert_finds, every_variant
 
 ROWS = [{"id": f"note-{i}", "body": text, "author": "me"} for i, text in enumerate(TEXTS)]
 
@@ -22,7 +21,7 @@ def assert_right(project, column="body"):
     project.assert_healthy()
 
 
-@pytest.mark.parametrize("variant", ["as_written", "rowid_triggers"])
+@every_variant
 def test_transform_and_rename_with_a_text_key(tmp_path, variant):
     project = Project(tmp_path, variant)
     project.write("notes.json", json.dumps(ROWS[:60]))

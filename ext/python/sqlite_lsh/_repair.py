@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from ._schema import all_indexes, first_tokens, quote, rows
@@ -34,18 +36,26 @@ def _is_in_step(conn: Any, schema: str, name: str) -> bool:
     return verdict == "ok" or _ONLY_A_BAD_VALUE in verdict
 
 
+@contextmanager
+def _collecting(conn: Any, failures: list[Exception]) -> Iterator[None]:
+    """Keeps an error for later, unless it was an interrupt or has ended the user's transaction."""
+    was_in_transaction = conn.in_transaction
+    try:
+        yield
+    except Exception as error:  # each driver has its own classes
+        if conn.in_transaction != was_in_transaction or str(error).endswith("interrupted"):
+            raise
+        failures.append(error)
+
+
 def repair(conn: Any) -> list[str]:
-    rebuilt, failures = [], []
+    rebuilt = []
+    failures: list[Exception] = []
     for schema, name in all_indexes(conn):
-        was_in_transaction = conn.in_transaction
-        try:
+        with _collecting(conn, failures):
             if not _is_in_step(conn, schema, name):
                 _command(conn, schema, name, "rebuild")
                 rebuilt.append(name if schema == "main" else f"{schema}.{name}")
-        except Exception as error:  # each driver has its own classes
-            if conn.in_transaction != was_in_transaction or "interrupted" in str(error):
-                raise
-            failures.append(error)
     if failures:
         raise failures[0]
     return rebuilt
@@ -74,11 +84,13 @@ class RenameGuard:
             return
         table = words[words.index("rename", 3) - 1]
         for index in all_indexes(conn):
-            is_followed = _info(conn, *index, "sync") in ("triggers", "log")
-            if is_followed and _info(conn, *index, "content").lower() == table:
-                if _info(conn, *index, "stale"):
-                    _command(conn, *index, "rebuild")
-                self._affected.append(index)
+            # This very rename may be the cure for a failure. If not, repair() will report it.
+            with _collecting(conn, []):
+                is_followed = _info(conn, *index, "sync") in ("triggers", "log")
+                if is_followed and _info(conn, *index, "content").lower() == table:
+                    if _info(conn, *index, "stale"):
+                        _command(conn, *index, "rebuild")
+                    self._affected.append(index)
 
     def after(self) -> None:
         for index in self._affected:
