@@ -18,6 +18,13 @@ FAMILIES = {
     "spectral": ("metric=l2, hash=spectral", VECTOR),
 }
 KEEPERS = {"own": "", "content": ", content=docs", "contentless": ", content=''"}
+# The other ways to follow a table: their options, and the table's columns.
+ROWID_LAYOUT = "(id INTEGER PRIMARY KEY, v)"
+FOLLOWERS = {
+    "log": (", content=docs, sync=log", ROWID_LAYOUT),
+    "keyed": (", content=docs, key=id", "(id TEXT PRIMARY KEY, v)"),
+    "keyed_log": (", content=docs, sync=log", "(id TEXT PRIMARY KEY, v) WITHOUT ROWID"),
+}
 
 
 @dataclass(frozen=True)
@@ -31,7 +38,27 @@ class Specimen:
     @property
     def written(self):
         """The table that takes the writes."""
-        return "docs" if self.keeper == "content" else "t"
+        return "docs" if self.keeper in ("content", *FOLLOWERS) else "t"
+
+    @property
+    def layout(self):
+        return FOLLOWERS[self.keeper][1] if self.keeper in FOLLOWERS else ROWID_LAYOUT
+
+    @property
+    def is_logged(self):
+        return self.keeper.endswith("log")
+
+    @property
+    def key(self):
+        """The column that names a row, in the index and in the table that takes the writes."""
+        return "id" if self.keeper.startswith("keyed") else "rowid"
+
+    def id(self, number):
+        """SQL for the key of a row. Keys sort as their numbers do."""
+        return f"printf('key-%06d', {number})" if self.key == "id" else str(number)
+
+    def ids(self, *numbers):
+        return f"({', '.join(map(self.id, numbers))})"
 
     @property
     def keeps_values(self):
@@ -46,32 +73,37 @@ class Specimen:
         return f"(SELECT {FAMILIES[self.family][1]} FROM (SELECT {number} AS i))"
 
     def create(self, name="t"):
-        options = FAMILIES[self.family][0] + KEEPERS[self.keeper]
+        keeper = FOLLOWERS[self.keeper][0] if self.keeper in FOLLOWERS else KEEPERS[self.keeper]
+        options = FAMILIES[self.family][0] + keeper
         return f"CREATE VIRTUAL TABLE {name} USING lsh(v, tail=8, {options})"
 
     def insert(self, first, last=None, step=1, name=None):
         return (
             f"WITH n(i) AS (SELECT {first} UNION ALL SELECT i + {step} FROM n"
-            f" WHERE i < {last or first}) INSERT INTO {name or self.written}(rowid, v)"
-            f" SELECT i, {FAMILIES[self.family][1]} FROM n"
+            f" WHERE i < {last or first}) INSERT INTO {name or self.written}({self.key}, v)"
+            f" SELECT {self.id('i')}, {FAMILIES[self.family][1]} FROM n"
         )
 
     def build(self, db):
         """Leaves dense, sparse and blank runs, dead rows, and a log with every kind of change."""
         dense = 100 if self.learns else 24  # training takes 100 rows
+        sync = "INSERT INTO t(t) VALUES ('sync');" * self.is_logged  # the last writes stay pending
+        table, key, id = self.written, self.key, self.id
         db.script(f"""
             PRAGMA page_size = 1024;
             PRAGMA synchronous = OFF;
-            CREATE TABLE docs(id INTEGER PRIMARY KEY, v);
+            CREATE TABLE docs{self.layout};
             {self.create()};
             {self.insert(1, dense)};
+            {sync}
             BEGIN;
-            INSERT INTO {self.written}(rowid, v) VALUES (150, NULL), (152, NULL);
+            INSERT INTO {table}({key}, v) VALUES ({id(150)}, NULL), ({id(152)}, NULL);
             {self.insert(201, 219, step=2)};
+            {sync}
             COMMIT;
-            DELETE FROM {self.written} WHERE rowid IN (3, 205);
-            INSERT INTO {self.written}(rowid, v) VALUES (300, {self.value(300)}), (301, NULL);
-            DELETE FROM {self.written} WHERE rowid = 301""")
+            DELETE FROM {table} WHERE {key} IN {self.ids(3, 205)};
+            INSERT INTO {table}({key}, v) VALUES ({id(300)}, {self.value(300)}), ({id(301)}, NULL);
+            DELETE FROM {table} WHERE {key} = {id(301)}""")
 
 
 SPECIMENS = [
@@ -79,4 +111,8 @@ SPECIMENS = [
     for family in FAMILIES
     for keeper in KEEPERS
     if (family, keeper) != ("spectral", "contentless")  # it has to learn from values
+]
+# One family that learns from the rows, and one that does not.
+FOLLOWING_SPECIMENS = [
+    Specimen(family, keeper) for family in ("minhash", "cosine") for keeper in FOLLOWERS
 ]

@@ -4,6 +4,8 @@
 // nth allocation or I/O call failing, then AFTER if a transaction is still open, then the queries
 // STATE and CHECK. Prints a line of tab-separated facts for each n, and stops once STATEMENT makes
 // fewer calls. With n = 0 nothing fails. test_faults.py judges the facts.
+//
+// A statement that starts with /*plain*/ runs on another connection, which has no extension.
 #include "injector.h"
 
 #include <dlfcn.h>
@@ -64,17 +66,27 @@ static void digest_row(Outcome *outcome, sqlite3_stmt *statement) {
   }
 }
 
+static void run_first(sqlite3 *db, const char **sql, Outcome *outcome) {
+  sqlite3_stmt *statement = NULL;
+  if (!outcome->code) outcome->code = sqlite3_prepare_v2(db, *sql, -1, &statement, sql);
+  if (statement) {
+    while (sqlite3_step(statement) == SQLITE_ROW) digest_row(outcome, statement);
+    outcome->code = sqlite3_finalize(statement);
+  }
+  if (outcome->code) (void)snprintf(outcome->text, sizeof outcome->text, "%s", sqlite3_errmsg(db));
+}
+
 // Stops at the first error.
 static Outcome run(sqlite3 *db, const char *sql) {
+  static const char marker[] = "/*plain*/";
   Outcome outcome = {0};
   while (*sql && outcome.code == SQLITE_OK) {
-    sqlite3_stmt *statement;
-    outcome.code = sqlite3_prepare_v2(db, sql, -1, &statement, &sql);
-    if (!statement) continue;
-    while (sqlite3_step(statement) == SQLITE_ROW) digest_row(&outcome, statement);
-    outcome.code = sqlite3_finalize(statement);
+    sqlite3 *plain = NULL;
+    if (strncmp(sql + strspn(sql, " \n"), marker, strlen(marker)) == 0)
+      outcome.code = sqlite3_open(sqlite3_db_filename(db, "main"), &plain);
+    run_first(plain || outcome.code ? plain : db, &sql, &outcome);
+    sqlite3_close(plain);
   }
-  if (outcome.code) (void)snprintf(outcome.text, sizeof outcome.text, "%s", sqlite3_errmsg(db));
   return outcome;
 }
 

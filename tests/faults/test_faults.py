@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import pytest
 from host import EXTENSION, ROOT, Database
-from specimens import SPECIMENS, Specimen
+from specimens import FOLLOWING_SPECIMENS, SPECIMENS, Specimen
 
 ABORT, NOMEM, IOERR, FULL, CANTOPEN = 4, 7, 10, 13, 14
 CLEAN_ERRORS = {"memory": {NOMEM}, "disk": {IOERR, FULL, CANTOPEN}}
+DISK_ERRORS = ("disk I/O error", "database or disk is full")
 
 SCALARS = """
     SELECT jaccard('Één two ﬃ', x'fffe6100'), jaccard(minhash_sig('[1,"a"]'), 'a b c d e f'),
@@ -40,36 +41,88 @@ CROWDED_JOINS = (
 )
 
 
+SYNC, REBUILD = (f"INSERT INTO t(t) VALUES ('{command}')" for command in ("sync", "rebuild"))
+PLAIN = "/*plain*/"  # runs the statement on a connection that has no extension
+
+
+# A transaction's own writes would lock the one out, and put the other out of step.
+AUTOCOMMIT_ONLY = ("plain_write", "migrated_search")
+
+
+def query_paths(specimen):
+    key, match = specimen.key, f"t MATCH {specimen.value(7)}"
+    return {
+        "tie": f"""SELECT id FROM docs AS d WHERE id < {specimen.id(9)} AND EXISTS
+            (SELECT 1 FROM t WHERE {match} AND k = 2 AND t.{key} = d.id)""",
+        "unequal": f"""SELECT {key} FROM t
+            WHERE {match} AND k = 2 AND {key} != {specimen.id(7)} AND v != {specimen.value(8)}""",
+        "repeated_pairs": f"""SELECT id, b FROM docs LEFT JOIN lsh_pairs('t', 0.55) ON a = id
+            WHERE id < {specimen.id(4)}""",
+    }
+
+
+def following(specimen):
+    """Each statement, and what other programs have done since the index was last used."""
+    search = f"SELECT {specimen.key}, distance FROM t({specimen.value(7)}, 3)"
+    copy = f"CREATE TABLE new{specimen.layout}; INSERT INTO new SELECT * FROM docs"
+    steps = [*copy.split(";"), "DROP TABLE docs", "ALTER TABLE new RENAME TO docs"]
+    migration = "".join(f"{PLAIN}{step};" for step in steps)
+    every = {
+        "migrated_rebuild": (REBUILD, migration),
+        "altered_search": (search, f"{PLAIN}CREATE TABLE other(a);"),
+        "altered_sync": (SYNC, f"{PLAIN}CREATE UNIQUE INDEX other ON docs(id, v);"),
+    }
+    if specimen.key != "rowid":  # it compares every row, and goes on without its triggers
+        every["migrated_search"] = search, migration
+    if specimen.is_logged:
+        writes = f"""{search}; {PLAIN}{specimen.insert(500, 508)};
+            {PLAIN}DELETE FROM docs WHERE id BETWEEN {specimen.id(201)} AND {specimen.id(217)};
+            {PLAIN}REPLACE INTO docs VALUES ({specimen.id(5)}, {specimen.value(7)});"""
+        every["plain_search"] = search, writes
+        every["plain_sync"] = SYNC, writes
+        every["plain_write"] = PLAIN + specimen.insert(600, 602), writes
+    return every
+
+
 def statements(specimen):
     table, query = specimen.written, specimen.value(7)
-    search = f"SELECT rowid, v, distance, signature FROM t WHERE t MATCH {query}"
+    key, id = specimen.key, specimen.id
+    search = f"SELECT {key}, v, distance, signature FROM t WHERE t MATCH {query}"
     every = {
         "create": specimen.create("u"),
         "drop": "DROP TABLE t",
         "rename": "ALTER TABLE t RENAME TO u",
         "connect": "SELECT count(*) FROM t",
-        "insert": f"INSERT INTO {table}(v) VALUES ({query})",
-        "replace": f"REPLACE INTO {table}(rowid, v) VALUES (5, {query})",
-        "update": f"UPDATE {table} SET v = {query}, rowid = 400 WHERE rowid = 203",
-        "delete": f"DELETE FROM {table} WHERE rowid = 9",
+        "insert": f"INSERT INTO {table}(v) VALUES ({query})"
+        if key == "rowid"
+        else specimen.insert(400),
+        "replace": f"REPLACE INTO {table}({key}, v) VALUES ({id(5)}, {query})",
+        "update": f"UPDATE {table} SET v = {query}, {key} = {id(400)} WHERE {key} = {id(203)}",
+        "delete": f"DELETE FROM {table} WHERE {key} = {id(9)}",
         "seal": specimen.insert(500, 508),
-        "merge": f"DELETE FROM {table} WHERE rowid BETWEEN 201 AND 217 OR rowid < 12",
+        "merge": f"DELETE FROM {table} WHERE {key} BETWEEN {id(201)} AND {id(217)}"
+        f" OR {key} < {id(12)}",
         "optimize": "INSERT INTO t(t) VALUES ('optimize')",
         "search": f"{search} LIMIT 5; {search} AND verify = 0; "
-        f"{search} AND k = 2 AND rowid IN (2, 7)",
+        f"{search} AND k = 2 AND {key} IN {specimen.ids(2, 7)}",
         "pairs": "SELECT * FROM lsh_pairs('t', 0.55) LIMIT 20",
         "clusters": "SELECT * FROM lsh_clusters('t', 0.55); "
         "SELECT * FROM lsh_clusters('t', 0.55, 'leader')",
         "reports": "SELECT lsh_check('t'); SELECT * FROM lsh_info('t')",
     }
-    if specimen.keeper != "content":
+    if table == "t":
         # The first value fixes the length of bits and vectors, and the hundredth starts training.
         every["fill"] = specimen.insert(1, 100 if specimen.learns else 2, name="u")
         every["two_tables"] = specimen.insert(500, 501)
     if specimen.keeps_values:
-        every["rebuild"] = "INSERT INTO t(t) VALUES ('rebuild')"
+        every["rebuild"] = REBUILD
     if specimen.learns:
         every["train"] = "INSERT INTO t(t) VALUES ('train')"
+    if table == "docs" and specimen.family == "minhash":
+        every |= query_paths(specimen)
+        every |= {name: statement for name, (statement, _) in following(specimen).items()}
+    if specimen.learns and specimen in FOLLOWING_SPECIMENS:  # the rest is as for MinHash
+        every = {name: every[name] for name in ("seal", "search", "optimize", "train")}
     if specimen == SPECIMENS[0]:
         every["scalars"] = SCALARS
         every["crowds"] = CROWDED_JOINS
@@ -118,6 +171,8 @@ class Case(NamedTuple):
             prelude += CROWDS
         if self.operation != "connect":
             prelude += "SELECT 1 FROM t WHERE 0;"
+        if self.operation in following(self.specimen):
+            prelude += following(self.specimen)[self.operation][1]
         if not self.in_transaction:
             return prelude, "", ""
         pending = f"BEGIN; {insert(900)};"
@@ -130,9 +185,10 @@ class Case(NamedTuple):
 
     def sweep(self, path, faults, before, statement, after):
         state = "SELECT type, name FROM sqlite_master ORDER BY name; SELECT * FROM docs;"
+        key = self.specimen.key
         for table in "tu":  # a missing table ends the queries, and its error is part of the state
-            state += f"""SELECT rowid, v, signature FROM {table};
-                SELECT rowid FROM {table}({self.specimen.value(7)}) WHERE verify = 0 ORDER BY 1;"""
+            state += f"""SELECT {key}, v, signature FROM {table} ORDER BY 1;
+                SELECT {key} FROM {table}({self.specimen.value(7)}) WHERE verify = 0 ORDER BY 1;"""
         check = """SELECT coalesce(group_concat(DISTINCT lsh_check(name)), 'ok') FROM sqlite_master
             WHERE name IN ('t', 'u')"""
         program, extension = harness(self.sanitized)
@@ -155,7 +211,10 @@ class Case(NamedTuple):
 
 # By default the first specimen gets everything, and the others what sets them apart.
 QUICK = {
-    "minhash-content": ["create", "insert", "update", "seal"],
+    "minhash-content": ["create", "insert", "update", "seal", "tie", "unequal", "repeated_pairs"],
+    "minhash-log": ["plain_search", "plain_sync", "plain_write"],
+    "minhash-keyed": ["replace", "update", "seal", "optimize", "tie"],
+    "minhash-keyed_log": ["plain_search", "plain_sync", "repeated_pairs"],
     "minhash-contentless": ["update", "search", "pairs"],
     "weighted-own": ["rebuild", "search"],
     "bits-contentless": ["fill", "search", "pairs"],
@@ -172,15 +231,18 @@ def is_quick(case):
     if case.sanitized or case.operation == "rename":
         return False
     return case.specimen == SPECIMENS[0] or (
-        case.in_transaction and case.operation in QUICK.get(str(case.specimen), [])
+        (case.in_transaction or case.operation in AUTOCOMMIT_ONLY)
+        and case.operation in QUICK.get(str(case.specimen), [])
     )
 
 
 def cases():
-    for specimen in SPECIMENS:
+    for specimen in SPECIMENS + FOLLOWING_SPECIMENS:
         for operation, resource, in_transaction in product(
             statements(specimen), CLEAN_ERRORS, (False, True)
         ):
+            if in_transaction and operation in AUTOCOMMIT_ONLY:
+                continue
             case = Case(resource, specimen, operation, in_transaction)
             for build in [case, case._replace(sanitized=True)][: 1 + is_quick(case)]:
                 marks = [] if is_quick(build) else [pytest.mark.slow]
@@ -200,9 +262,13 @@ def test_every_fault_is_survived(case, tmp_path, record_property):
     (skipped,) = case.sweep(path, (0, 0), before, "", after)
     done, *trials = case.sweep(path, (0, 10**6), before, statement, after)
     assert done.code == "0", done.message
+    # Only a migration leaves the index at fault, and only until it is rebuilt.
+    checks = {trial.state: trial.check for trial in (untouched, skipped, done)}
+    assert done.check == "ok" or case.operation == "migrated_search"
+    assert set(checks.values()) == {"ok"} or case.operation.startswith("migrated")
 
     def is_clean(trial):
-        if (trial.later_error, trial.check, trial.leaked) != ("", "ok", "0"):
+        if (trial.later_error, trial.check, trial.leaked) != ("", checks.get(trial.state), "0"):
             return False
         if trial.code == "0":  # SQLite does without some of what it asks for
             return trial[1:] == done[1:]
@@ -212,7 +278,9 @@ def test_every_fault_is_survived(case, tmp_path, record_property):
             states = {untouched.state}
         else:  # the fault may come after the commit
             states = {untouched.state, done.state}
-        return int(trial.code) in CLEAN_ERRORS[case.resource] and trial.state in states
+        # SQLite drops the code of an error in ALTER TABLE, or in a function's first use.
+        has_code = int(trial.code) in CLEAN_ERRORS[case.resource]
+        return (has_code or trial.message.endswith(DISK_ERRORS)) and trial.state in states
 
     unclean = [trial for trial in [done, *trials] if not is_clean(trial)]
     assert not unclean, f"{len(unclean)} of {len(trials)}: {unclean[0]}"

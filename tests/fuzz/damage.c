@@ -21,7 +21,24 @@ static const char *const families[][2] = {
     {"metric=l1, width=20, hashes=16", VECTOR},
     {"metric=l2, hash=spectral", VECTOR},
 };
-static const char *const keepers[] = {"", ", content=docs", ", content=''"};
+
+// Where the values are: the options, the table that takes the writes, and what docs adds to its
+// columns. A generated key lets the same statements serve every table.
+typedef struct Keeper {
+  const char *options, *written, *more_columns;
+  bool is_logged;
+} Keeper;
+
+#define KEY_COLUMN ", code AS (iif(id % 9, 'key ' || id, id)) UNIQUE"
+static const Keeper keepers[] = {
+    {"", "t", "", false},
+    {", content=docs", "docs", "", false},
+    {", content=docs, sync=log", "docs", "", true},
+    {", content=docs, key=code", "docs", KEY_COLUMN, false},
+    {", content=docs, key=code, sync=log", "docs", KEY_COLUMN, true},
+    {", content=''", "t", "", false},
+};
+enum { CONTENTLESS = COUNT_OF(keepers) - 1, SYNCED_WRITES = 3 };
 
 // Leaves dense, sparse and blank runs, dead rows, and a log with every kind of change.
 static const char *const history[] = {
@@ -32,6 +49,12 @@ static const char *const history[] = {
     "INSERT INTO %s(rowid, v) VALUES (500, " QUERY "), (501, NULL)",
     "DELETE FROM %s WHERE rowid = 501",
 };
+
+#define WRITES                                                                                     \
+  "REPLACE INTO %s(rowid, v) SELECT id * 17, v FROM source WHERE id < 12",                         \
+      "UPDATE %s SET v = " QUERY " WHERE rowid = 218",                                             \
+      "DELETE FROM %s WHERE rowid BETWEEN 30 AND 230"
+static const char *const writes[] = {WRITES};
 
 static const char *const uses[] = {
     "SELECT *, similarity, signature FROM t WHERE t MATCH " QUERY,
@@ -49,10 +72,9 @@ static const char *const uses[] = {
     "SELECT * FROM lsh_clusters('t', 0.6, 'leader')",
     "SELECT * FROM lsh_info('t')",
     "SELECT lsh_check('t')",
-    "REPLACE INTO %s(rowid, v) SELECT id * 17, v FROM source WHERE id < 12",
-    "UPDATE %s SET v = " QUERY " WHERE rowid = 218",
-    "DELETE FROM %s WHERE rowid BETWEEN 30 AND 230",
+    WRITES,
     "INSERT INTO t(t) VALUES ('optimize')",
+    "INSERT INTO t(t) VALUES ('sync')",
 };
 
 typedef struct Image {
@@ -60,22 +82,46 @@ typedef struct Image {
   sqlite3_int64 size;
 } Image;
 
-static Image make_image(const char *const *family, const char *keeper, const char *written) {
+static Image make_image(const char *const *family, const Keeper *keeper) {
   Session session;
   Image image;
   session_open(&session, 0, BUDGET);
   session_run(&session, "PRAGMA page_size = 1024");
   session_run(&session, "CREATE TABLE source(id INTEGER PRIMARY KEY, v)");
-  session_run(&session, "CREATE TABLE docs(id INTEGER PRIMARY KEY, v)");
+  session_run(&session, "CREATE TABLE docs(id INTEGER PRIMARY KEY, v%s)", keeper->more_columns);
   session_run(&session,
               "WITH n(i) AS (VALUES (1) UNION ALL SELECT i + 1 FROM n WHERE i < 120) "
               "INSERT INTO source SELECT i, %s FROM n",
               family[1]);
-  session_run(&session, "CREATE VIRTUAL TABLE t USING lsh(v, tail=8, %s%s)", family[0], keeper);
-  for (size_t i = 0; i < COUNT_OF(history); i++) session_run(&session, history[i], written);
+  session_run(&session, "CREATE VIRTUAL TABLE t USING lsh(v, tail=8, %s%s)", family[0],
+              keeper->options);
+  for (size_t i = 0; i < COUNT_OF(history); i++) {
+    session_run(&session, history[i], keeper->written);
+    if (i < SYNCED_WRITES) session_run(&session, "INSERT INTO t(t) VALUES ('sync')");
+  }
   image.bytes = sqlite3_serialize(session.db, "main", &image.size, 0);
   session_close(&session);
   return image;
+}
+
+static void load_image(const Session *session, const Image *image) {
+  void *copy = sqlite3_malloc64((sqlite3_uint64)image->size);
+  if (!copy) abort();
+  sqlite3_deserialize(session->db, "main", memcpy(copy, image->bytes, (size_t)image->size),
+                      image->size, image->size,
+                      SQLITE_DESERIALIZE_FREEONCLOSE | SQLITE_DESERIALIZE_RESIZEABLE);
+}
+
+// The result is for sqlite3_free().
+static Image write_without_extension(const Image *image, const char *write) {
+  Session session;
+  Image written;
+  session_open_plain(&session, 0, BUDGET);
+  load_image(&session, image);
+  session_run(&session, write, "docs");
+  written.bytes = sqlite3_serialize(session.db, "main", &written.size, 0);
+  session_close(&session);
+  return written;
 }
 
 // Overwrites, inserts or removes bytes of ?1, as ?2 says.
@@ -119,22 +165,23 @@ void damage_and_use(Span input, const Target *targets, size_t count, unsigned al
   static Image images[COUNT_OF(families)][COUNT_OF(keepers)];
   size_t family = take_number(&input, 1) % COUNT_OF(families);
   size_t keeper = take_number(&input, 1) % (COUNT_OF(keepers) - (family + 1 == COUNT_OF(families)));
-  const char *written = keeper == 1 ? "docs" : "t";
+  const char *written = keepers[keeper].written;
   Image *image = &images[family][keeper];
-  if (!image->bytes) *image = make_image(families[family], keepers[keeper], written);
+  if (!image->bytes) *image = make_image(families[family], &keepers[keeper]);
+
+  Span script = take_span(&input, USES + 1);
+  unsigned flags = take_number(&script, 1);
+  Image logged = {0};
+  if (keepers[keeper].is_logged && flags / 64)
+    logged = write_without_extension(image, writes[flags / 64 - 1]);
 
   Session session;
   session_open(&session, CODE(ERROR) | CODE(CONSTRAINT) | CODE(MISMATCH), BUDGET);
-  void *copy = sqlite3_malloc64((sqlite3_uint64)image->size);
-  if (!copy) abort();
-  sqlite3_deserialize(session.db, "main", memcpy(copy, image->bytes, (size_t)image->size),
-                      image->size, image->size,
-                      SQLITE_DESERIALIZE_FREEONCLOSE | SQLITE_DESERIALIZE_RESIZEABLE);
+  load_image(&session, logged.bytes ? &logged : image);
+  sqlite3_free(logged.bytes);
   sqlite3_create_function(session.db, "edited", 2, SQLITE_UTF8, NULL, edited, NULL, NULL);
-  Span script = take_span(&input, USES + 1);
-  unsigned flags = take_number(&script, 1);
   if (flags % 8 == 1) session_run(&session, uses[0], written); // damage behind a warm cache
-  bool mendable = keeper != 2;
+  bool mendable = keeper != CONTENTLESS;
   for (int edits = 0; edits < MOST_EDITS && input.size; edits++) {
     const Target *target = &targets[take_number(&input, 1) % count];
     mendable &= !target->beyond_rebuild;

@@ -37,15 +37,18 @@ static int spend_budget(void *context) {
   return ++session->spent > session->budget;
 }
 
-void session_open(Session *session, unsigned allowed, unsigned long budget) {
+void session_open_plain(Session *session, unsigned allowed, unsigned long budget) {
   *session = (Session){.allowed = allowed, .budget = budget};
   sqlite3_config(SQLITE_CONFIG_LOOKASIDE, 0, 0); // it would hide overruns from ASan
   sqlite3_hard_heap_limit64(HEAP_LIMIT);
   sqlite3_test_control(SQLITE_TESTCTRL_PRNG_SEED, 1, NULL);
-  require(sqlite3_open(":memory:", &session->db) == SQLITE_OK &&
-              sqlite3_lsh_init(session->db, NULL, NULL) == SQLITE_OK,
-          "cannot start", "");
+  require(sqlite3_open(":memory:", &session->db) == SQLITE_OK, "cannot open", "");
   sqlite3_progress_handler(session->db, INSTRUCTIONS_A_CALL, spend_budget, session);
+}
+
+void session_open(Session *session, unsigned allowed, unsigned long budget) {
+  session_open_plain(session, allowed, budget);
+  require(sqlite3_lsh_init(session->db, NULL, NULL) == SQLITE_OK, "cannot load", "");
 }
 
 void session_close(Session *session) {

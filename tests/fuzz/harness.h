@@ -33,6 +33,8 @@ typedef struct Session {
 } Session;
 
 void session_open(Session *session, unsigned allowed, unsigned long budget);
+// Without the extension.
+void session_open_plain(Session *session, unsigned allowed, unsigned long budget);
 void session_close(Session *session);
 
 // Runs the first statement of the formatted text to its end, and says whether it succeeded. Aborts

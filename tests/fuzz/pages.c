@@ -1,4 +1,4 @@
-// Damaged pages: signatures, postings and rowids.
+// Damaged pages: signatures, postings, rowids and keys.
 #include "damage.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
