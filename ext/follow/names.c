@@ -28,7 +28,7 @@ static bool add_name(Task *task, NameList *names, Span token) {
 // The table follows the first ON. The key and each indexed column stand once before BEGIN as
 // `old.<name> IS NOT`. The others are in the list after UPDATE OF, behind a mark.
 static bool read_trigger_names(Task *task, const char *sql, NameList *names) {
-  Span rest = span_of(sql), last = {0}, others = {0};
+  Span rest = span_of(sql), last = {0}, others = span_of("");
   for (Span token; (token = token_next(&rest)).size && !span_is(token, "begin"); last = token) {
     Span after = rest;
     bool is_column = span_is(last, ".") && span_is(token_next(&after), "is");
