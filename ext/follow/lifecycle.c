@@ -1,5 +1,6 @@
 #include "follow/lifecycle.h"
 
+#include "follow/install.h"
 #include "follow/names.h"
 #include "store/build.h"
 #include "store/check.h"
@@ -65,14 +66,14 @@ static bool require_followable(Task *task, const Watch *watch) {
 }
 
 static bool index_key(Task *task, const Watch *watch) {
-  return triggers_index_key(task, &watch->store->shadow, watch->triggers.prefix, &watch->content);
+  return install_key_index(task, &watch->store->shadow, watch->triggers.prefix, &watch->content);
 }
 
 static bool install(Task *task, Watch *watch) {
   return (!is_logged(watch->definition) ||
           (changelog_create(task, &watch->log) && changelog_clear(task, &watch->log))) &&
          index_key(task, watch) &&
-         triggers_install(task, &watch->store->shadow, watch->triggers.prefix, &watch->content) &&
+         install_triggers(task, &watch->store->shadow, watch->triggers.prefix, &watch->content) &&
          (!is_followed(watch->definition) ? names_record(task, &watch->store->shadow)
                                           : watch_trust(task, watch));
 }
@@ -167,7 +168,7 @@ bool follow_rename(Task *task, Follower *follower, const char *name) {
       .db = shadow->db, .definition = &definition, .exists = true, .version = shadow->version};
   int changes = sqlite3_changes(shadow->db);
   bool ok = definition.name &&
-            triggers_install(task, &renamed, watch->triggers.prefix, &watch->content) &&
+            install_triggers(task, &renamed, watch->triggers.prefix, &watch->content) &&
             shadow_restore_changes(task, &renamed, changes);
   sqlite3_free(definition.name);
   return ok;

@@ -10,6 +10,8 @@
 #include "follow/schema.h"
 #include "store/shadow.h"
 
+#define PREFIX_KEY "hooks"
+
 #define REPORT_CHANGED "changed" // read this row of the content again
 #define REPORT_AT_RISK "at risk" // a REPLACE may delete this row, and would fire no trigger
 #define REPORT_SETTLED "settled" // the rows at risk have met their fate
@@ -26,6 +28,9 @@ typedef enum TriggerId {
   TRIGGER_BEFORE_UPDATE,
   TRIGGER_COUNT,
 } TriggerId;
+
+// The end of its name, after the prefix.
+const char *trigger_suffix(TriggerId id);
 
 // An index's triggers as the schema has them. Both texts are NULL for one that is absent.
 typedef struct Triggers {
@@ -45,12 +50,7 @@ bool triggers_judge(Task *task, const Shadow *shadow, const Triggers *triggers,
 // Whether every UPDATE reports, so that the index hears of each REPLACE, though not of its victims.
 bool triggers_report_every_update(const Triggers *triggers);
 
-// Makes the index on the content that its key needs, if it has none that will do.
-bool triggers_index_key(Task *task, const Shadow *shadow, const char *prefix,
-                        const ContentSchema *schema);
-// Replaces any triggers that are there.
-bool triggers_install(Task *task, const Shadow *shadow, const char *prefix,
-                      const ContentSchema *schema);
+bool triggers_drop(Task *task, const Shadow *shadow, const char *prefix);
 // Drops the triggers and the key's index.
 bool triggers_remove(Task *task, const Shadow *shadow, const char *prefix);
 

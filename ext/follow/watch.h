@@ -36,14 +36,16 @@ typedef struct Watch {
   bool hears_replaces;       // or at least tell this connection of every REPLACE
   bool outdated;             // new triggers would suit the content's unique indexes better
   bool may_have_missed;      // a unique index that they did not cover may have come and gone
-  bool unrecorded, recorded; // what a comparison found is not in the config; was put there
-  SchemaMark mark, compared;
+  bool unrecorded;           // the config does not have what was found for this schema
+  bool recorded;             // this transaction has put it there
+  SchemaMark mark, compared; // now, and when this connection last found no difference
   uint64_t rows_compared;
-  // A statement that SQLite prepares again after any change to the schema.
-  sqlite3_stmt *probe, *data_probe;
-  int preparations, own_changes;
-  int64_t data_version;
   bool inspected;
+  sqlite3_stmt *probe; // SQLite prepares it again after any change to the schema
+  int preparations;
+  sqlite3_stmt *data_probe; // for other connections' writes
+  int64_t data_version;
+  int own_changes;
 } Watch;
 
 // `watch` starts zeroed.

@@ -20,7 +20,7 @@ void content_free(Content *content) {
   array_free(&content->key);
 }
 
-static void append_table(const Content *content, sqlite3_str *sql) {
+void content_append_table(const Content *content, sqlite3_str *sql) {
   const Definition *definition = content->definition;
   if (!is_external(content))
     sqlite3_str_appendf(sql, "\"%w\".\"%w_content\"", definition->schema, definition->name);
@@ -45,7 +45,7 @@ void content_append_column(const Content *content, sqlite3_str *sql, size_t colu
 
 static void append_from(const Content *content, sqlite3_str *sql) {
   sqlite3_str_appendall(sql, " FROM ");
-  append_table(content, sql);
+  content_append_table(content, sql);
   sqlite3_str_appendall(sql, " AS T");
 }
 
@@ -79,7 +79,7 @@ static sqlite3_str *select_row(const Content *content, bool indexed_only) {
   return sql;
 }
 
-static bool explain_missing(Task *task, const Content *content) {
+bool content_explain_missing(Task *task, const Content *content) {
   if (task->code != SQLITE_ERROR) return false;
   if (is_external(content))
     task_locate(task, "cannot read content=%.40s, which needs every listed column and %s",
@@ -97,30 +97,12 @@ bool content_prepare(Task *task, const Content *content, sqlite3_str *sql,
   unsigned flags = SQLITE_PREPARE_PERSISTENT | (is_external(content) ? 0 : SQLITE_PREPARE_NO_VTAB);
   bool ok = text && sql_prepare(task, content->db, statement, flags, "%s", text);
   sqlite3_free(text);
-  return ok || explain_missing(task, content);
+  return ok || content_explain_missing(task, content);
 }
 
 static bool step_content(Task *task, const Content *content, sqlite3_stmt *statement,
                          bool *has_row) {
-  return sql_step(task, statement, has_row) || explain_missing(task, content);
-}
-
-bool content_create(Task *task, const Content *content) {
-  const Definition *definition = content->definition;
-  if (!keeps_columns(definition)) return true;
-  sqlite3_str *sql = sqlite3_str_new(content->db);
-  sqlite3_str_appendall(sql, "CREATE TABLE ");
-  append_table(content, sql);
-  sqlite3_str_appendall(sql, "(id INTEGER PRIMARY KEY");
-  // An indexed column has no affinity, so that what is stored is what was signed.
-  for (size_t i = 0; i < definition->columns.count; i++)
-    if (column_is_kept(definition, i))
-      sqlite3_str_appendf(sql, ", c%d %s", (int)i,
-                          definition->columns.at[i].indexed ? "" : definition->columns.at[i].type);
-  char *text = sql_finish(task, sql);
-  bool ok = text && sql_run(task, content->db, "%s)", text);
-  sqlite3_free(text);
-  return ok;
+  return sql_step(task, statement, has_row) || content_explain_missing(task, content);
 }
 
 bool content_excuses(Task *task, const Content *content) {
@@ -153,53 +135,6 @@ void content_locate_scan(Task *task, Content *content, sqlite3_stmt *scan) {
   if (!key_encode(task, sqlite3_column_value(scan, 0), &content->key)) return;
   key_describe(bytes_span(&content->key), text);
   task_locate(task, "row %s", text);
-}
-
-bool content_rowid_of(Task *task, Content *content, sqlite3_value *key, bool adding, int64_t *rowid,
-                      bool *found) {
-  if (!content->definition->keyed) {
-    *found = sqlite3_value_type(key) == SQLITE_INTEGER;
-    if (*found) *rowid = sqlite3_value_int64(key);
-    return true;
-  }
-  *found = false;
-  if (!key_encode(task, key, &content->key)) return false;
-  Span encoded = bytes_span(&content->key);
-  if (!content->keys_are_new && !keymap_find(task, &content->keys, encoded, rowid, found))
-    return false;
-  if (*found || !adding || !encoded.size) return true;
-  *found = true;
-  return keymap_add(task, &content->keys, encoded, rowid);
-}
-
-bool content_rows_like(Task *task, Content *content, sqlite3_value *value, Rowids *rowids) {
-  return key_encode(task, value, &content->key) &&
-         keymap_list_alike(task, &content->keys, bytes_span(&content->key), rowids);
-}
-
-bool content_refuse_key(Task *task, const Content *content) {
-  const Definition *definition = content->definition;
-  if (!is_external(content)) return task_corrupt(task, "a content row has no id");
-  if (definition->keyed)
-    return task_refuse(task,
-                       "%.60s of %.60s is NULL or over %d bytes long in a row, but it is the key "
-                       "of the index %.60s",
-                       definition->content_key, definition->content, MAX_KEY_BYTES,
-                       definition->name);
-  return task_refuse(task,
-                     "%.60s of %.60s is not an integer in every row, but content_rowid of the "
-                     "index %.60s must be an integer: "
-                     "for any other type, write key=%.60s",
-                     definition->content_key, definition->content, definition->name,
-                     definition->content_key);
-}
-
-bool content_bind_row(Task *task, Content *content, sqlite3_stmt *lookup, int64_t rowid) {
-  Span key;
-  if (content->definition->keyed)
-    return keymap_key(task, &content->keys, rowid, &key) && key_bind(task, lookup, 1, key);
-  sqlite3_bind_int64(lookup, 1, rowid);
-  return true;
 }
 
 // SQL takes 1, 1.0 and, in some columns, '1' for equal. As keys they are three.
@@ -269,13 +204,6 @@ bool content_note_hint(Task *task, Content *content, int64_t rowid) {
 void content_release(Content *content) {
   sqlite3_reset(content->fetch);
   sqlite3_reset(content->fetch_by_hint);
-}
-
-bool content_key_of(Task *task, Content *content, int64_t rowid, Span *key) {
-  Place place = {0};
-  return keymap_key(task, &content->keys, rowid, key) &&
-         (key->size || index_find(task, content->index, rowid, &place)) &&
-         (!place.found || task_corrupt(task, "the key of a row is missing"));
 }
 
 static bool fetch_indexed_row(Task *task, void *host, int64_t rowid, const Cell **cells) {
@@ -398,53 +326,4 @@ bool content_result(Task *task, Content *content, int64_t rowid, size_t column,
   if (has_row) sqlite3_result_value(context, sqlite3_column_value(*statement, 0));
   sqlite3_reset(*statement);
   return ok;
-}
-
-// ?1 is the rowid, ?2 the old one, and the columns follow.
-static bool prepare_write(Task *task, const Content *content, bool updating,
-                          sqlite3_stmt **statement) {
-  sqlite3_str *sql = sqlite3_str_new(content->db);
-  sqlite3_str_appendall(sql, updating ? "UPDATE OR REPLACE " : "REPLACE INTO ");
-  append_table(content, sql);
-  sqlite3_str_appendall(sql, updating ? " SET id = ?1" : " VALUES (?1");
-  for (int i = 0; i < (int)content->definition->columns.count; i++) {
-    if (!column_is_kept(content->definition, (size_t)i)) continue;
-    sqlite3_str_appendf(sql, updating ? ", c%d = " : ", ", i);
-    sqlite3_str_appendf(sql, "?%d", i + 3);
-  }
-  sqlite3_str_appendall(sql, updating ? " WHERE id = ?2" : ")");
-  return content_prepare(task, content, sql, statement);
-}
-
-bool content_write(Task *task, Content *content, const int64_t *old_rowid, int64_t rowid,
-                   sqlite3_value **values, Span narrow) {
-  const Definition *definition = content->definition;
-  if (!keeps_columns(definition)) return true;
-  sqlite3_stmt **statement = old_rowid ? &content->update : &content->insert;
-  if (!*statement && !prepare_write(task, content, old_rowid != NULL, statement)) return false;
-  sqlite3_bind_int64(*statement, 1, rowid);
-  sqlite3_bind_int64(*statement, 2, old_rowid ? *old_rowid : 0);
-  bool ok = true;
-  for (size_t i = 0; ok && i < definition->columns.count; i++)
-    ok = !column_is_kept(definition, i) ||
-         sql_succeeded(task, content->db,
-                       narrow.size && definition->columns.at[i].indexed
-                           ? sqlite3_bind_blob64(*statement, (int)i + 3, narrow.bytes, narrow.size,
-                                                 SQLITE_STATIC)
-                           : sqlite3_bind_value(*statement, (int)i + 3, values[i]));
-  ok = ok && (sql_complete(task, *statement) || explain_missing(task, content));
-  sqlite3_clear_bindings(*statement);
-  return ok;
-}
-
-bool content_remove(Task *task, Content *content, int64_t rowid) {
-  if (!keeps_columns(content->definition)) return true;
-  if (!content->remove) {
-    sqlite3_str *sql = sqlite3_str_new(content->db);
-    sqlite3_str_appendall(sql, "DELETE");
-    content_append_row_lookup(content, sql);
-    if (!content_prepare(task, content, sql, &content->remove)) return false;
-  }
-  sqlite3_bind_int64(content->remove, 1, rowid);
-  return sql_complete(task, content->remove) || explain_missing(task, content);
 }

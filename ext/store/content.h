@@ -55,10 +55,13 @@ bool content_refuse_key(Task *task, const Content *content);
 bool content_bind_row(Task *task, Content *content, sqlite3_stmt *lookup, int64_t rowid);
 
 // Append to SQL in which the content table is T.
+void content_append_table(const Content *content, sqlite3_str *sql);
 void content_append_column(const Content *content, sqlite3_str *sql, size_t column);
 void content_append_row_lookup(const Content *content, sqlite3_str *sql);
 // Appends `<key> FROM <table> AS T`.
 void content_append_key_scan(const Content *content, sqlite3_str *sql);
+// After a statement has failed: says what the table lacks, if that is why. Returns false.
+bool content_explain_missing(Task *task, const Content *content);
 // Prepares what `sql` holds, and frees it.
 bool content_prepare(Task *task, const Content *content, sqlite3_str *sql,
                      sqlite3_stmt **statement);
