@@ -23,7 +23,8 @@ typedef struct Partition {
 } Partition;
 
 static size_t most_elements(const Value *set) {
-  return set->streamed ? set->shingler.text.size : set->elements.count;
+  if (!set->streamed) return set->elements.count;
+  return set->shingler.text.size / (set->shingler.unit == UNIT_WORD ? 2 : 1);
 }
 
 bool sizes_rule_out(const Value *a, const Value *b, double least) {

@@ -1,6 +1,7 @@
 #include "value/set.h"
 
 #include "value/bits.h"
+#include "value/counts.h"
 #include "value/element.h"
 #include "value/encoding.h"
 #include "value/escape.h"
@@ -200,7 +201,8 @@ bool weighted_read(Task *task, const Settings *settings, const Cell *cells, size
   if (!begin_set(task, settings, cells, count, value, &text)) return false;
   if (is_meant_as_object(settings, text))
     return read_weights(task, text, value) && merge_repeats(task, value, true);
-  return (!text.size || read_elements(task, settings, text, value)) &&
-         sort_words(task, value->elements.at, value->elements.count) &&
+  if (text.size && !read_elements(task, settings, text, value)) return false;
+  if (value->streamed) return count_streamed(task, value);
+  return sort_words(task, value->elements.at, value->elements.count) &&
          merge_repeats(task, value, false);
 }

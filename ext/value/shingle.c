@@ -134,8 +134,7 @@ static bool cut_known_words(Task *task, const Shingler *shingler, Value *value) 
 bool text_shingle(Task *task, const Settings *settings, Span text, Value *value) {
   Shingler *shingler = &value->shingler;
   *shingler = (Shingler){.unit = settings->unit, .shingle = (size_t)settings->shingle};
-  bool streams =
-      text.size >= STREAMED_FROM && settings->metric == METRIC_JACCARD && !value->listing;
+  bool streams = text.size >= STREAMED_FROM && !value->listing;
   bool knows_starts = settings->unit == UNIT_WORD && !streams;
   if (!(settings->unit == UNIT_CHAR
             ? text_fold(task, settings, text, &value->folded, &shingler->all_ascii)

@@ -7,7 +7,7 @@
 enum { SHINGLE_BATCH = 1024 };
 
 // Folds valid UTF-8 and leaves its shingles, in order and with repeats, in `value->elements`. They
-// take 8 bytes for each character, so under metric=jaccard a large text is `streamed` instead.
+// take 8 bytes for each character, so a large text is `streamed` instead.
 bool text_shingle(Task *task, const Settings *settings, Span text, Value *value);
 
 // Gives a set's elements, repeats included, whether or not it is streamed.

@@ -84,10 +84,15 @@ static bool copy_words(Task *task, Span text, WordCopier *copier) {
   return true;
 }
 
-// Neither folding nor a word reaches across white space, so a piece may end at any.
+// Neither folding nor a word reaches across white space, or into a Han character (U+5000 to
+// U+9FFF).
+static bool may_start_piece(uint8_t byte) {
+  return ascii_space(byte) || (byte >= 0xE5 && byte <= 0xE9);
+}
+
 static bool cut_piece(Task *task, Span *rest, Span *piece) {
   size_t size = min_size(rest->size, PIECE_BYTES);
-  for (; size < rest->size && !ascii_space(rest->bytes[size]); size++)
+  for (; size < rest->size && !may_start_piece(rest->bytes[size]); size++)
     if (size % PIECE_BYTES == 0 && !task_work(task, PIECE_BYTES)) return false;
   *piece = (Span){rest->bytes, size};
   *rest = span_from(*rest, size);

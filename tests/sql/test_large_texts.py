@@ -4,6 +4,7 @@ import ctypes
 import json
 import random
 import string
+from collections import Counter
 
 import oracle
 import pytest
@@ -15,6 +16,7 @@ TEXTS = {
     "noise": lambda rng: "".join(rng.choices(string.ascii_lowercase + "0123456789  ", k=SIZE)),
     "scripts": lambda rng: "".join(rng.choices("abé я東京😀 ", k=SIZE * 2 // 3)),
     "symbols": lambda rng: "".join(rng.choices("😀🎉+- ", k=SIZE // 2)),
+    "chinese": lambda rng: "".join(rng.choices("東京都一丁目a\u0301", k=SIZE // 2)),
     "one word": lambda rng: "".join(rng.choices("acgt", k=SIZE)),
 }
 CASES = [
@@ -24,6 +26,7 @@ CASES = [
     ("noise", {"unit": "padded"}),
     ("scripts", {"shingle": 4, "fold": "none"}),
     ("symbols", {"unit": "word", "fold": "none"}),
+    ("chinese", {"unit": "word", "shingle": 6}),
     ("one word", {"unit": "word", "shingle": 2}),
     *(
         pytest.param(kind, {"unit": unit, "shingle": shingle}, marks=pytest.mark.slow)
@@ -45,6 +48,18 @@ def test_scores_and_signatures_are_those_of_the_set(db, kind, options):
         assert scores == [(oracle.jaccard(sets[x], sets[y]), oracle.containment(sets[x], sets[y]))]
     signed = "SELECT minhash_sig(?1, ?2), simhash(?1, ?2)"
     assert db.rows(signed, a, spelled) == db.rows(signed, json.dumps(list(sets[a])), spelled)
+
+
+@pytest.mark.parametrize("options", [{"shingle": 4}, {"unit": "word", "shingle": 2}], ids=str)
+def test_repeats_are_weights(db, options):
+    a = TEXTS["prose"](random.Random(3))
+    b = a[9000:] + a[:50_000:-1][:20_000]
+    x, y = (Counter(oracle.shingle_list(text, **options)) for text in (a, b))
+    spelled = oracle.option_text(options)
+    score = db.value("SELECT weighted_jaccard(?, ?, ?)", a, b, spelled)
+    assert score == (x & y).total() / (x | y).total()
+    signed = "SELECT minhash_sig(?, 'metric=weighted_jaccard, ' || ?)"
+    assert db.value(signed, a, spelled) == db.value(signed, json.dumps(x), spelled)
 
 
 def test_a_large_query_among_large_and_small_rows(db):
