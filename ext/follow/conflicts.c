@@ -164,7 +164,7 @@ static bool add_test(Task *task, Conflicts *conflicts, char *test) {
 
 bool conflicts_find(Task *task, sqlite3 *db, const Definition *definition,
                     const ContentSchema *schema, Conflicts *conflicts) {
-  conflicts->complete = true;
+  conflicts->complete = !schema_is_hidden(schema);
   conflicts->by_rowid = schema->has_rowid && !schema_is_rowid(schema, definition->content_key);
   if (!bytes_zero(task, &conflicts->columns, schema->columns.count) ||
       (conflicts->by_rowid &&

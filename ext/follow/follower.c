@@ -135,22 +135,25 @@ static bool undo_rolled_back_sweep(Task *task, Follower *follower) {
 }
 
 static bool preview_log(Task *task, Follower *follower) {
+  const Index *index = &follower->store->index;
+  int64_t before = follower->progress.read.id;
   bool intact;
-  return apply_log(task, follower, &intact) &&
-         (intact || (restart_preview(task, follower) && apply_log(task, follower, &intact))) &&
+  if (!apply_log(task, follower, &intact)) return false;
+  // The value that fixed the length of bits or vectors may have gone since.
+  if (before && before != follower->progress.read.id && !index->signed_rows &&
+      index->family->model.length)
+    intact = false;
+  return (intact || (restart_preview(task, follower) && apply_log(task, follower, &intact))) &&
          store_make_way(task, follower->store, true);
 }
 
-// Whether a REPLACE can delete rows without our hearing of it, so that only a count can tell.
-static bool must_count_rows(const Watch *watch) {
-  return !watch->names_victims && !watch->hears_replaces;
-}
+static bool must_count_rows(const Watch *watch) { return watch->replaces == REPLACE_UNHEARD; }
 
 // A unique index may also have come and gone since the schema was last recorded. That is worth a
 // count where there is a sign of it, or where counting is quick.
 static bool may_have_lost_rows(const Follower *follower) {
   const Watch *watch = &follower->watch;
-  return watch->doubt >= DOUBT_SAMPLE && !watch->hears_replaces &&
+  return watch->doubt >= DOUBT_SAMPLE && watch->replaces != REPLACE_HEARD &&
          watch->standing == STANDING_FOLLOWING &&
          (watch->may_have_missed || follower->progress.read.id ||
           index_rows(&follower->store->index) <= SMALL_TABLE_ROWS);
@@ -255,7 +258,7 @@ bool follow_note_report(Task *task, Follower *follower, Span report, bool *has_w
                      sqlite3_vtab_on_conflict(follower_db(follower)) == SQLITE_REPLACE;
   if (at_risk || !may_replace || !is_followed(followed(follower))) return true;
   if (!watch_schema(task, watch)) return false;
-  if (!watch->names_victims) replaced->unnamed = replaced->needs_sweep = true;
+  if (watch->replaces != REPLACE_NAMED) replaced->unnamed = replaced->needs_sweep = true;
   return true;
 }
 
@@ -272,6 +275,11 @@ bool follow_apply_report(Task *task, Follower *follower, sqlite3_value *key, Spa
          (!changed || (store_read_row(task, store, &change) && apply_change(task, store, &change)));
 }
 
+static void note_leftovers_swept(Follower *follower) {
+  follower->swept_leftovers |= follower->has_leftovers;
+  follower->has_leftovers = false;
+}
+
 // Rows that only a preview has swept out so far now go from the stored index too.
 bool follow_prepare_to_write(Task *task, Follower *follower) {
   Store *store = follower->store;
@@ -279,8 +287,7 @@ bool follow_prepare_to_write(Task *task, Follower *follower) {
   if (!store_refresh(task, store)) return false;
   if (is_logged(followed(follower))) return true;
   if (follower->has_leftovers) follower->replaced.unnamed = follower->replaced.needs_sweep = true;
-  follower->swept_leftovers |= follower->has_leftovers;
-  follower->has_leftovers = false;
+  note_leftovers_swept(follower);
   return watch_record(task, &follower->watch);
 }
 
@@ -294,8 +301,7 @@ bool follow_store_pending(Task *task, Follower *follower) {
             (!(must_count_rows(watch) || follower->has_leftovers) || sweep(task, store, NULL)) &&
             store_flush(task, store);
   if (!ok) return false;
-  follower->swept_leftovers |= follower->has_leftovers;
-  follower->has_leftovers = false;
+  note_leftovers_swept(follower);
   return !logged || changelog_clear(task, &watch->log);
 }
 

@@ -52,7 +52,7 @@ static void append_update_of(TriggerWriter *writer, const uint8_t *marked, bool 
   const ContentSchema *schema = writer->schema;
   const char *separator = " OF ";
   bool all = false;
-  if (!schema->columns.count) return; // an authorizer hides them
+  if (schema_is_hidden(schema)) return;
   for (size_t i = 0; i < schema->columns.count; i++)
     all |= marked[i] && schema->columns.at[i].generated;
   with_rowid |= schema->rowid_alias != NO_COLUMN && (all || marked[schema->rowid_alias]);
@@ -96,7 +96,7 @@ static void append_row_differs(TriggerWriter *writer) {
 // it from dropping them.
 static void append_unindexed_columns(TriggerWriter *writer) {
   const Definition *definition = writer->definition;
-  if (!writer->schema->columns.count || definition->indexed_count == definition->columns.count)
+  if (schema_is_hidden(writer->schema) || definition->indexed_count == definition->columns.count)
     return;
   sqlite3_str_appendall(writer->sql, ", " UNINDEXED_MARK);
   for (size_t i = 0; i < definition->columns.count; i++)

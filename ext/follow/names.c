@@ -88,7 +88,7 @@ static bool resolve_table(Task *task, sqlite3 *db, Definition *definition, const
   for (int source = DECLARED;; source++) {
     const char *name = table.at[source];
     if (!schema_read(task, db, definition, name, schema)) return false;
-    if (sqlite3_stricmp(name, table.at[IN_TRIGGER]) == 0 ||
+    if (sqlite3_stricmp(name, table.at[IN_TRIGGER]) == 0 || schema_is_hidden(schema) ||
         schema_has(schema, column.at[first_present(schema, column)]))
       return update_name(task, &definition->content, name);
   }

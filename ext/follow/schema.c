@@ -22,7 +22,8 @@ static bool read_pragma(Task *task, SchemaReader *reader, const char *pragma, co
                                  reader->schema->database, pragma, subject);
   while (ok && (ok = sql_step(task, rows, &has_row)) && has_row) ok = read(task, reader, rows);
   sqlite3_finalize(rows);
-  return ok;
+  if (task->code == SQLITE_AUTH) task->code = 0; // as if the authorizer had said to ignore it
+  return !task->code;
 }
 
 // Leaves `*statement` on the row of sqlite_master that has this name, if there is one.

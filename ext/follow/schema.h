@@ -42,6 +42,10 @@ void schema_free(ContentSchema *schema);
 // The rowid in sqlite_master of the thing of this name, or 0. Triggers are not looked at.
 bool schema_entry(Task *task, sqlite3 *db, const char *database, const char *name, int64_t *entry);
 
+static inline bool schema_is_hidden(const ContentSchema *schema) {
+  return schema->is_table && !schema->columns.count; // by an authorizer
+}
+
 int schema_column(const ContentSchema *schema, const char *name);
 bool schema_is_rowid(const ContentSchema *schema, const char *name);
 // Whether it is a column or the rowid.

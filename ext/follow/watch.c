@@ -15,7 +15,6 @@ enum {
 void watch_open(Watch *watch, Store *store, Definition *definition) {
   watch->store = store;
   watch->definition = definition;
-  watch->names_victims = true;
 }
 
 void watch_close(Watch *watch) {
@@ -69,10 +68,16 @@ static const char *missing_column(const Watch *watch) {
   return NULL;
 }
 
+static void lose_trigger(Watch *watch, Standing standing, const char *trigger) {
+  lose_standing(watch, standing,
+                "its %s trigger on %.60s is missing, as after a migration that copies the table",
+                trigger, watch->definition->content);
+}
+
 // An authorizer can also make the schema seem empty.
 static bool require_visible_schema(Task *task, const Watch *watch) {
   const ContentSchema *content = &watch->content;
-  if (content->database && (!content->is_table || content->columns.count)) return true;
+  if (content->database && !schema_is_hidden(content)) return true;
   sqlite3_stmt *scan = NULL;
   if (content_open_scan(task, &watch->store->content, &scan))
     task_report(task, SQLITE_AUTH, "not authorized");
@@ -86,6 +91,8 @@ static bool judge_triggers(Task *task, Watch *watch, const char *bypassed) {
   const char *column = missing_column(watch),
              *trigger = triggers_missing(definition, &watch->triggers);
   bool has_log = true;
+  bool can_be_compared =
+      definition->keyed && schema_finds_key(watch->store->shadow.db, definition, &watch->content);
   if (is_logged(definition) && !changelog_exists(task, &watch->log, &has_log)) return false;
   watch->standing = STANDING_FOLLOWING;
   if (!watch->content.is_table)
@@ -98,13 +105,7 @@ static bool judge_triggers(Task *task, Watch *watch, const char *bypassed) {
     lose_standing(watch, STANDING_STALE, "its log of changes to %.60s is missing",
                   definition->content);
   else if (trigger)
-    lose_standing(watch,
-                  definition->keyed &&
-                          schema_finds_key(watch->store->shadow.db, definition, &watch->content)
-                      ? STANDING_UNFOLLOWED
-                      : STANDING_STALE,
-                  "its %s trigger on %.60s is missing, as after a migration that copies the table",
-                  trigger, definition->content);
+    lose_trigger(watch, can_be_compared ? STANDING_UNFOLLOWED : STANDING_STALE, trigger);
   else if (bypassed)
     lose_standing(watch, STANDING_STALE,
                   "the column %.60s of %.60s is not the one that its triggers watch", bypassed,
@@ -182,13 +183,24 @@ static bool judge_history(Task *task, Watch *watch) {
   return true;
 }
 
+static bool judge_replaces(Task *task, Watch *watch) {
+  bool named;
+  if (!triggers_judge(task, &watch->store->shadow, &watch->triggers, &watch->content, &named,
+                      &watch->outdated))
+    return false;
+  watch->replaces = named                                            ? REPLACE_NAMED
+                    : triggers_report_every_update(&watch->triggers) ? REPLACE_HEARD
+                                                                     : REPLACE_UNHEARD;
+  return true;
+}
+
 static bool inspect_schema(Task *task, Watch *watch) {
   const Shadow *shadow = &watch->store->shadow;
   const char *bypassed;
   char *recorded_cause = NULL;
   watch->doubt = DOUBT_NONE;
   watch->postponed = watch->unrecorded = false;
-  watch->may_have_missed |= !watch->names_victims;
+  watch->may_have_missed |= watch->replaces != REPLACE_NAMED;
   if (!read_schema(task, watch, &bypassed) || !require_visible_schema(task, watch) ||
       !judge_triggers(task, watch, bypassed))
     return false;
@@ -196,11 +208,8 @@ static bool inspect_schema(Task *task, Watch *watch) {
   if (!shadow_find_config(task, shadow, STALE_KEY, &recorded_cause)) return false;
   if (recorded_cause) lose_standing(watch, STANDING_STALE, "%s", recorded_cause);
   sqlite3_free(recorded_cause);
-  watch->hears_replaces = triggers_report_every_update(&watch->triggers);
   return !watch_allows_reading(watch) ||
-         (triggers_judge(task, shadow, &watch->triggers, &watch->content, &watch->names_victims,
-                         &watch->outdated) &&
-          judge_history(task, watch));
+         (judge_replaces(task, watch) && judge_history(task, watch));
 }
 
 static int probe_preparations(const Watch *watch) {
@@ -214,8 +223,12 @@ static bool trust_if_forbidden(Task *task, Watch *watch) {
   task->code = 0;
   watch->standing = STANDING_FOLLOWING;
   watch->doubt = DOUBT_NONE;
-  watch->unrecorded = watch->outdated = watch->names_victims = false;
-  watch->hears_replaces = true;
+  watch->unrecorded = watch->outdated = false;
+  watch->replaces = REPLACE_HEARD;
+  // It may forbid only pragmas, and then the triggers have been read.
+  const char *trigger =
+      watch->content.database ? triggers_missing(watch->definition, &watch->triggers) : NULL;
+  if (trigger) lose_trigger(watch, STANDING_STALE, trigger);
   return true;
 }
 
@@ -254,7 +267,11 @@ bool watch_data(Task *task, Watch *watch, bool *changed) {
   // A temporary trigger does not fire for other connections.
   if (by_others && has_content_elsewhere(watch) && watch->doubt < DOUBT_SAMPLE)
     watch->doubt = DOUBT_SAMPLE;
-  if (!*changed || watch->standing != STANDING_UNFOLLOWED) return true;
+  // A rollback moves neither count, so nothing found in a transaction can be relied on later.
+  bool may_be_undone = watch->saw_transaction;
+  watch->saw_transaction =
+      !sqlite3_get_autocommit(db) && sqlite3_txn_state(db, NULL) == SQLITE_TXN_WRITE;
+  if (watch->standing != STANDING_UNFOLLOWED || !(*changed || may_be_undone)) return true;
   watch->doubt = DOUBT_ALL;
   if (!is_first && watch->rows_compared > MOST_ROWS_COMPARED_AGAIN)
     watch->standing = STANDING_STALE;
@@ -315,7 +332,7 @@ bool watch_record(Task *task, Watch *watch) {
 bool watch_trust(Task *task, Watch *watch) {
   watch->standing = STANDING_FOLLOWING;
   watch->inspected = watch->unrecorded = watch->may_have_missed = false;
-  watch->names_victims = true;
+  watch->replaces = REPLACE_NAMED;
   watch->rows_compared = 0;
   return read_mark_of_schema(task, watch) && record_mark(task, watch) &&
          shadow_set_config(task, &watch->store->shadow, STALE_KEY, NULL);

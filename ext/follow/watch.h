@@ -17,6 +17,13 @@ typedef enum Standing {
   STANDING_ORPHANED, // the content, or a column of it, is gone
 } Standing;
 
+// What the triggers tell of a REPLACE.
+typedef enum ReplaceNotice {
+  REPLACE_NAMED,   // every row that it deletes
+  REPLACE_HEARD,   // only that it has happened
+  REPLACE_UNHEARD, // perhaps nothing, so that only a count of the rows can tell
+} ReplaceNotice;
+
 // The schema's version, and the content's entry in sqlite_master.
 typedef struct SchemaMark {
   int64_t version, entry;
@@ -31,9 +38,8 @@ typedef struct Watch {
   Standing standing;
   char cause[200]; // why it is not following
   Doubt doubt;
-  bool postponed;            // a comparison found differences that a running write could explain
-  bool names_victims;        // the triggers name every row that a REPLACE deletes
-  bool hears_replaces;       // or at least tell this connection of every REPLACE
+  bool postponed; // a comparison found differences that a running write could explain
+  ReplaceNotice replaces;
   bool outdated;             // new triggers would suit the content's unique indexes better
   bool may_have_missed;      // a unique index that they did not cover may have come and gone
   bool unrecorded;           // the config does not have what was found for this schema
@@ -46,6 +52,7 @@ typedef struct Watch {
   sqlite3_stmt *data_probe; // for other connections' writes
   int64_t data_version;
   int own_changes;
+  bool saw_transaction;
 } Watch;
 
 // `watch` starts zeroed.

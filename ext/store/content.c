@@ -55,10 +55,13 @@ void content_append_row_lookup(const Content *content, sqlite3_str *sql) {
   append_key(content, sql);
   sqlite3_str_appendall(sql, " = ?1");
   if (!content->definition->keyed) return;
-  // The first test can use an index in the column's own collation. This one makes it exact.
+  // The first test can use an index in the column's own collation. The others make it exact:
+  // SQL takes 'a' for 'A' in some columns, and 1 for 1.0 in all.
   sqlite3_str_appendall(sql, " AND ");
   append_key(content, sql);
-  sqlite3_str_appendall(sql, " = ?1 COLLATE BINARY");
+  sqlite3_str_appendall(sql, " = ?1 COLLATE BINARY AND typeof(?1) = typeof(");
+  append_key(content, sql);
+  sqlite3_str_appendall(sql, ")");
 }
 
 void content_append_key_scan(const Content *content, sqlite3_str *sql) {
@@ -137,16 +140,6 @@ void content_locate_scan(Task *task, Content *content, sqlite3_stmt *scan) {
   task_locate(task, "row %s", text);
 }
 
-// SQL takes 1, 1.0 and, in some columns, '1' for equal. As keys they are three.
-static bool step_to_row(Task *task, Content *content, int64_t rowid, bool *has_row) {
-  Span key = {0};
-  if (content->definition->keyed && !keymap_key(task, &content->keys, rowid, &key)) return false;
-  do {
-    if (!step_content(task, content, content->fetch, has_row)) return false;
-  } while (*has_row && key.size && sqlite3_column_type(content->fetch, 0) != key.bytes[0]);
-  return true;
-}
-
 static bool note_hint(Task *task, Content *content, sqlite3_stmt *row, int64_t rowid) {
   int column = (int)content->definition->indexed_count + 1;
   return !content->has_hints ||
@@ -182,14 +175,14 @@ bool content_fetch(Task *task, Content *content, int64_t rowid, const Cell **cel
   }
   bool has_row;
   return content_bind_row(task, content, content->fetch, rowid) &&
-         step_to_row(task, content, rowid, &has_row) &&
+         step_content(task, content, content->fetch, &has_row) &&
          (has_row ? read_cells(task, content, content->fetch, cells) : task_work(task, 300));
 }
 
 bool content_refuse_repeated_key(Task *task, Content *content, int64_t rowid) {
   const Definition *definition = content->definition;
   bool repeated;
-  return step_to_row(task, content, rowid, &repeated) &&
+  return step_content(task, content, content->fetch, &repeated) &&
          (!repeated || task_refuse(task,
                                    "row %lld: two rows of %.60s have this key, and the index %.60s "
                                    "needs %.60s to be unique",

@@ -366,3 +366,18 @@ def test_a_sync_loses_no_key_that_takes_the_number_of_a_deleted_one(db):
         INSERT INTO docs VALUES ('next', 'text'); INSERT INTO t(t) VALUES ('sync')"""
     )
     assert db.rows("SELECT id, lsh_check('t') FROM t('text')") == [("next", "ok")]
+
+
+@both_modes
+@pytest.mark.parametrize("undo", ["ROLLBACK", "ROLLBACK TO s"])
+def test_a_rollback_that_undoes_the_agreement_with_a_copy_is_noticed(db, sync, undo):
+    make_keyed(db, sync=sync)
+    db.script(f"{COPY}; INSERT INTO docs VALUES ('new', 'a new row'); BEGIN; SAVEPOINT s")
+    db.script(f"DELETE FROM docs WHERE id = 'new'; SELECT count(*) FROM t; {undo}")
+    assert REBUILD in str(refusal(db, "SELECT id FROM t('a new row')"))
+
+
+def test_an_integer_and_an_equal_real_are_two_keys(db):
+    db.script("CREATE TABLE docs(id, body); INSERT INTO docs VALUES (1, 'whole'), (1.0, 'real')")
+    db.run("CREATE VIRTUAL TABLE t USING lsh(body, content=docs, key=id)")
+    assert db.rows("SELECT typeof(id), body FROM t('real')") == [("real", "real")]

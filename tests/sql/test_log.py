@@ -180,3 +180,10 @@ def test_the_log_outlives_a_rename_and_goes_with_a_drop(reader, writer):
     assert_in_step(reader, table="u")
     reader.script("DROP TABLE t; DROP TABLE u")
     assert schema_names(reader) == ["docs", "sqlite_autoindex_docs_1"]
+
+
+def test_a_pending_value_fixes_the_length_only_while_it_is_there(db):
+    db.script(f"CREATE TABLE docs(body); {CREATE.replace('tail=2', 'metric=l2')}")
+    db.script("INSERT INTO docs VALUES ('[1, 2, 3]'); SELECT * FROM t; DELETE FROM docs")
+    db.run("INSERT INTO docs VALUES ('[1, 2]')")
+    assert db.column("SELECT distance FROM t('[1, 2]')") == [0]

@@ -402,3 +402,16 @@ def test_an_index_is_rebuilt_and_dropped_without_pragmas(db):
     answer_pragmas(sqlite3.SQLITE_DENY)
     db.run("DROP TABLE t")
     assert schema_names(db) == ["docs"]
+
+
+@both_modes
+def test_lost_triggers_and_renames_are_noticed_without_pragmas(connect, sync):
+    db, other = connect(), connect()
+    make_docs(other)
+    other.script(f"{create(sync)}; ALTER TABLE docs RENAME body TO text")
+    db.raw.set_authorizer(
+        lambda action, *_: sqlite3.SQLITE_DENY * (action == sqlite3.SQLITE_PRAGMA)
+    )
+    assert 1 in db.column("SELECT rowid FROM t(?)", TEXTS[0])
+    other.script(copy_table())
+    assert "trigger on docs is missing" in str(refusal(db, READS[0]))
