@@ -15,8 +15,10 @@ static int register_all(sqlite3 *db, Connection *connection, Toolbox *toolbox) {
   int code = register_measures(db, toolbox);
   if (code == SQLITE_OK) code = register_signatures(db, toolbox);
   if (code == SQLITE_OK) code = register_cascades(db, toolbox);
+  if (code == SQLITE_OK) code = register_edit_distance(db, toolbox);
   if (code == SQLITE_OK) code = register_minhash_agg(db);
   if (code == SQLITE_OK) code = register_listings(db);
+  if (code == SQLITE_OK) code = register_passages(db);
   if (code == SQLITE_OK) code = register_tune(db);
   if (code == SQLITE_OK) code = register_reports(db);
   if (code == SQLITE_OK) code = register_duplicates(db, connection);

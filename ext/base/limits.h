@@ -19,6 +19,8 @@ enum {
   MAX_OPTIONS_BYTES = 4096,
   MAX_CASCADE_STEPS = 64,
   MAX_SAMPLES = 10000,
+  MAX_NESTED_LINKS = 8,
+  MAX_EDITED_LENGTH = 100000, // squared, it limits the product of two texts' lengths
 };
 
 #endif

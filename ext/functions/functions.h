@@ -8,9 +8,11 @@
 int register_measures(sqlite3 *db, Toolbox *toolbox);
 int register_signatures(sqlite3 *db, Toolbox *toolbox);
 int register_cascades(sqlite3 *db, Toolbox *toolbox);
+int register_edit_distance(sqlite3 *db, Toolbox *toolbox);
 int register_minhash_agg(sqlite3 *db);
 int register_status(sqlite3 *db, Connection *connection);
 int register_listings(sqlite3 *db);
+int register_passages(sqlite3 *db);
 int register_tune(sqlite3 *db);
 int register_reports(sqlite3 *db);
 int register_duplicates(sqlite3 *db, Connection *connection);

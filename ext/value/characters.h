@@ -17,6 +17,13 @@ static inline bool is_punctuation(int32_t c) {
   return category >= UTF8PROC_CATEGORY_PC && category <= UTF8PROC_CATEGORY_PO;
 }
 
+// A letter, a mark or a number.
+static inline bool is_word_character(int32_t c) {
+  if (c < 0x80) return ascii_letter(c) || ascii_digit(c);
+  utf8proc_category_t category = utf8proc_category(c);
+  return category >= UTF8PROC_CATEGORY_LU && category <= UTF8PROC_CATEGORY_NO;
+}
+
 static inline bool is_mark(int32_t c) {
   utf8proc_category_t category = utf8proc_category(c);
   return category >= UTF8PROC_CATEGORY_MN && category <= UTF8PROC_CATEGORY_ME;

@@ -15,7 +15,7 @@ enum {
   HANGUL_O_YAE = 0x11A7,
 };
 
-static bool is_dropped(int64_t fold, int32_t c) {
+bool fold_drops(int64_t fold, int32_t c) {
   return (fold & FOLD_NOSPACE && is_white_space(c)) ||
          (fold & FOLD_PUNCTUATION && is_punctuation(c));
 }
@@ -25,7 +25,7 @@ static bool is_after_space(const Bytes *out) {
 }
 
 static bool emit_folded(Task *task, int64_t fold, int32_t c, Bytes *out) {
-  if (is_dropped(fold, c)) return true;
+  if (fold_drops(fold, c)) return true;
   if (fold & FOLD_SPACE && is_white_space(c))
     return is_after_space(out) || array_push(task, out, ' ');
   return append_code_point(task, out, c);
@@ -60,7 +60,7 @@ static Memo make_memo(const Settings *settings, int32_t c, uint32_t key) {
   uint8_t text[8] = {0};
   size_t size = 0, count = normalizer_compose(&normalizer, false);
   for (const int32_t *part = normalizer.pending; part < normalizer.pending + count; part++) {
-    if (is_dropped(settings->fold, *part)) continue;
+    if (fold_drops(settings->fold, *part)) continue;
     size += (size_t)utf8proc_encode_char(*part, text + size);
     if (size > sizeof(uint32_t) || is_white_space(*part)) return (Memo){0, key, NEEDS_NORMALIZER};
   }
@@ -80,6 +80,10 @@ static inline Memo recall_memo(const Settings *settings, int32_t c) {
   memcpy(&packed, &memo, sizeof memo);
   atomic_store_explicit(slot, packed, memory_order_relaxed);
   return memo;
+}
+
+bool fold_may_join(const Settings *settings, int32_t c) {
+  return (unsigned)recall_memo(settings, c).size == JOINS_PREVIOUS;
 }
 
 // Folds characters beyond ASCII for as long as their memos suffice, and returns where it stopped.
@@ -118,14 +122,12 @@ static bool fold_sequence(Task *task, const Settings *settings, Span text, size_
   // A mark may compose with the ASCII character before it.
   if (out->count && out->at[out->count - 1] < 0x80 &&
       (settings->format_1 ||
-       (text.bytes[*at - 1] < 0x80 && !is_dropped(settings->fold, text.bytes[*at - 1]))))
+       (text.bytes[*at - 1] < 0x80 && !fold_drops(settings->fold, text.bytes[*at - 1]))))
     normalizer.pending[normalizer.count++] = out->at[--out->count];
   for (size_t start = *at; *at < text.size && text.bytes[*at] >= 0x80;) {
     int32_t c;
     size_t length = utf8_decode_valid(text.bytes + *at, &c);
-    if (*at > start && !settings->format_1 &&
-        (unsigned)recall_memo(settings, c).size != JOINS_PREVIOUS)
-      break;
+    if (*at > start && !settings->format_1 && !fold_may_join(settings, c)) break;
     *at += length;
     if (c == HANGUL_O_YAE && !emit_pending(task, &normalizer, false, out)) return false;
     normalizer_add(&normalizer, c);

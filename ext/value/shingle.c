@@ -13,6 +13,7 @@ typedef struct Batch {
   uint64_t *elements; // with room for SHINGLE_BATCH
   size_t count;
   Bytes *listing;
+  Extent *extents; // if they are wanted
 } Batch;
 
 // NOLINTBEGIN(clang-analyzer-core.*): it does not see that `starts` is filled as far as it is read
@@ -26,6 +27,7 @@ static bool cut_units(Task *task, const Shingler *shingler, const uint32_t *star
   for (size_t i = 0; i < count; i++)
     extents[i] = (Extent){starts[i], starts[i + width] - starts[i] - (uint32_t)gap};
   elements_of_padded(text, extents, count, batch->elements);
+  if (batch->extents) memcpy(batch->extents, extents, count * sizeof *extents);
   for (size_t i = 0; batch->listing && i < count; i++)
     if (!listing_add(task, batch->listing, (Span){text + extents[i].start, extents[i].size}))
       return false;
@@ -85,6 +87,7 @@ static bool cut_padded(Task *task, Shingler *shingler, Batch *batch) {
         end += utf8_length(text[end]);
     }
     batch->elements[count] = element_of_padded(text + at, end - at);
+    if (batch->extents) batch->extents[count] = (Extent){(uint32_t)at, (uint32_t)(end - at)};
     if (batch->listing && !listing_add(task, batch->listing, (Span){text + at, end - at}))
       return false;
     at += utf8_length(text[at]);
@@ -101,7 +104,7 @@ static bool cut_padded(Task *task, Shingler *shingler, Batch *batch) {
 static bool cut_batch(Task *task, Shingler *shingler, Batch *batch) {
   if (shingler->unit == UNIT_PADDED) return cut_padded(task, shingler, batch);
   if (shingler->unit == UNIT_CHAR && shingler->all_ascii && shingler->shingle <= LONGEST_PACKED &&
-      !batch->listing)
+      !batch->listing && !batch->extents)
     return cut_short_ascii(task, shingler, batch);
   return cut_characters_or_words(task, shingler, batch);
 }
@@ -113,7 +116,7 @@ static bool cut_all(Task *task, Shingler *shingler, Value *value) {
     size_t most = min_size(SHINGLE_BATCH, (shingler->text.size - shingler->at)
                                               << (shingler->unit == UNIT_PADDED));
     if (!array_make_room(task, elements, most)) return false;
-    Batch batch = {elements->at + elements->count, 0, value->listing};
+    Batch batch = {elements->at + elements->count, .listing = value->listing};
     if (!cut_batch(task, shingler, &batch)) return false;
     elements->count += batch.count;
   }
@@ -125,24 +128,41 @@ static bool cut_known_words(Task *task, const Shingler *shingler, Value *value) 
   size_t units = value->starts.count - 1, count = units - min_size(shingler->shingle, units) + 1;
   if (!array_resize(task, &value->elements, count)) return false;
   for (size_t first = 0; first < count; first += SHINGLE_BATCH) {
-    Batch batch = {value->elements.at + first, 0, value->listing};
+    Batch batch = {value->elements.at + first, .listing = value->listing};
     if (!cut_units(task, shingler, value->starts.at + first, units - first, &batch)) return false;
   }
   return true;
 }
 
-bool text_shingle(Task *task, const Settings *settings, Span text, Value *value) {
+bool shingler_start(Task *task, const Settings *settings, Span text, bool keep_starts,
+                    Value *value) {
   Shingler *shingler = &value->shingler;
   *shingler = (Shingler){.unit = settings->unit, .shingle = (size_t)settings->shingle};
-  bool streams = text.size >= STREAMED_FROM && !value->listing;
-  bool knows_starts = settings->unit == UNIT_WORD && !streams;
   if (!(settings->unit == UNIT_CHAR
             ? text_fold(task, settings, text, &value->folded, &shingler->all_ascii)
-            : words_find(task, settings, text, knows_starts, value)))
+            : words_find(task, settings, text, keep_starts, value)))
     return false;
-  if (!value->folded.count) return true;
   shingler->text = bytes_span(&value->folded);
   shingler->at = settings->unit == UNIT_WORD;
+  return true;
+}
+
+bool shingler_next(Task *task, Shingler *shingler, uint64_t *elements, Extent *extents,
+                   size_t *count) {
+  Batch batch = {0};
+  batch.elements = elements;
+  batch.extents = extents;
+  bool ok = cut_batch(task, shingler, &batch);
+  *count = batch.count;
+  return ok;
+}
+
+bool text_shingle(Task *task, const Settings *settings, Span text, Value *value) {
+  Shingler *shingler = &value->shingler;
+  bool streams = text.size >= STREAMED_FROM && !value->listing;
+  bool knows_starts = settings->unit == UNIT_WORD && !streams;
+  if (!shingler_start(task, settings, text, knows_starts, value)) return false;
+  if (!value->folded.count) return true;
   if (!streams)
     return knows_starts ? cut_known_words(task, shingler, value) : cut_all(task, shingler, value);
   array_free(&value->decoded);
@@ -166,7 +186,7 @@ bool stream_next(Task *task, ElementStream *stream) {
     stream->given += stream->count;
     return true;
   }
-  Batch batch = {stream->batch, 0, NULL};
+  Batch batch = {.elements = stream->batch};
   bool ok = stream->shingler.at == stream->shingler.text.size ||
             cut_batch(task, &stream->shingler, &batch);
   stream->elements = stream->batch;

@@ -46,10 +46,7 @@ static void end_word(WordCopier *copier) {
 static size_t copy_word_character(WordCopier *copier, Span text) {
   int32_t c;
   size_t length = utf8_decode_valid(text.bytes, &c);
-  utf8proc_category_t category = utf8proc_category(c);
-  bool is_word = copier->of_symbols
-                     ? !is_white_space(c)
-                     : category >= UTF8PROC_CATEGORY_LU && category <= UTF8PROC_CATEGORY_NO;
+  bool is_word = copier->of_symbols ? !is_white_space(c) : is_word_character(c);
   bool stands_alone = !copier->of_symbols && is_written_without_spaces(c);
   if (!is_word || ((stands_alone || copier->state == AFTER_LONE_CHARACTER) && !is_mark(c)))
     end_word(copier);

@@ -3,7 +3,7 @@
 
 FUZZ_SECONDS ?= 600
 FUZZ_CC ?= clang
-FUZZERS := values options pages records
+FUZZERS := values options pages records texts
 FUZZ := $(BUILD)/fuzz
 # Checksums are ignored in this mode, so that damage reaches the parsers behind them.
 # Tracing comparisons would slow every hashing loop; the dictionaries supply the keywords instead.

@@ -1,0 +1,33 @@
+// edit_distance().
+#include "functions/functions.h"
+#include "value/edits.h"
+#include "value/encoding.h"
+#include "value/fold.h"
+
+static bool read_folded(Task *task, const Settings *settings, sqlite3_value *argument,
+                        Value *value) {
+  Cell cell;
+  Span text;
+  bool all_ascii;
+  return cell_from_value(task, argument, &cell) &&
+         cell_to_text(task, &cell, &value->decoded, &text) &&
+         text_fold(task, settings, text, &value->folded, &all_ascii);
+}
+
+static bool edit_distance(Task *task, const Call *call) {
+  Value *a = &call->toolbox->a, *b = &call->toolbox->b;
+  Settings settings;
+  int64_t edits;
+  if (!call_options(task, call, 2, METRIC_JACCARD, OPTION_COUNT, OPTION_BIT(FOLD), &settings) ||
+      !read_folded(task, &settings, call->argv[0], a) ||
+      !read_folded(task, &settings, call->argv[1], b) ||
+      !edits_count(task, bytes_span(&a->folded), bytes_span(&b->folded), &edits))
+    return false;
+  sqlite3_result_int64(call->context, edits);
+  return true;
+}
+
+int register_edit_distance(sqlite3 *db, Toolbox *toolbox) {
+  static const Scalar scalar = {"edit_distance", 2, 3, edit_distance, 0};
+  return scalars_register(db, toolbox, &scalar, 1);
+}
