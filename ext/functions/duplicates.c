@@ -2,7 +2,7 @@
 #include "functions/functions.h"
 #include "functions/handle.h"
 #include "functions/labels.h"
-#include "functions/tabular.h"
+#include "functions/link.h"
 #include "join/clusters.h"
 #include "join/pairs.h"
 #include "table/argument.h"
@@ -31,17 +31,9 @@ static bool read_join_request(Task *task, Table *table, const Inputs *inputs,
              table->definition.name);
 }
 
-// A statement that was prepared before the connection knew of any text keys compares them as
-// numbers.
 static bool label_row(Task *task, Table *table, const Inputs *inputs, Labels *labels,
                       int64_t rowid) {
-  return labels_add(task, labels, &table->store.content, rowid) &&
-         (!(labels->has_numeric_text && inputs->has_integer_labels) ||
-          task_refuse(task,
-                      "this statement is older than the index %.60s, and would compare its keys as "
-                      "numbers: "
-                      "prepare it again, or reopen the database",
-                      table->definition.name));
+  return labels_add(task, labels, &table->store.content, rowid, inputs->has_integer_labels);
 }
 
 // Pairs are streamed, and kept in case a join asks for them again.
@@ -182,13 +174,18 @@ typedef struct ClusterCursor {
 static bool read_linkage(Task *task, sqlite3_value *value, Linkage *linkage) {
   Cell cell = {.type = CELL_TEXT, .data = span_of("connected")};
   if (value && !cell_from_value(task, value, &cell)) return false;
-  *linkage = span_is(cell.data, "leader") ? LINKAGE_LEADER : LINKAGE_CONNECTED;
-  return *linkage == LINKAGE_LEADER || span_is(cell.data, "connected") ||
-         task_refuse(task, "linkage cannot be '%.*s': use 'connected' or 'leader'",
+  static const char *const words[] = {[LINKAGE_CONNECTED] = "connected",
+                                      [LINKAGE_LEADER] = "leader",
+                                      [LINKAGE_AVERAGE] = "average"};
+  for (size_t i = 0; i < COUNT_OF(words); i++) {
+    *linkage = (Linkage)i;
+    if (span_is(cell.data, words[i])) return true;
+  }
+  return task_refuse(task, "linkage cannot be '%.*s': use 'connected', 'average' or 'leader'",
                      EXCERPT(cell.data));
 }
 
-// A connected cluster is named by its lowest key, as one of rowids is by its lowest rowid.
+// A cluster with no leader is named by its lowest key, as one of rowids is by its lowest rowid.
 static bool label_cluster(Task *task, Table *table, ClusterCursor *cursor, Keyed *members,
                           size_t count, Linkage linkage) {
   int64_t lowest = key_rowid(members->key);
@@ -312,8 +309,9 @@ int register_duplicates(sqlite3 *db, Connection *connection) {
                                    .column = cluster_cursor_column,
                                    .close = cluster_cursor_close,
                                    .place = cluster_cursor_place};
-  int code = tabular_register_labelled(db, &pairs, connection, register_duplicates);
-  return code == SQLITE_OK
-             ? tabular_register_labelled(db, &clusters, connection, register_duplicates)
-             : code;
+  const Tabular *functions[] = {&pairs, &clusters, link_function()};
+  int code = SQLITE_OK;
+  for (size_t i = 0; code == SQLITE_OK && i < COUNT_OF(functions); i++)
+    code = tabular_register_labelled(db, functions[i], connection, register_duplicates);
+  return code;
 }

@@ -3,22 +3,17 @@
 #include "host/token.h"
 #include "table/cursor.h"
 
-// The probe fails to prepare on almost anything but an lsh table, and finds nothing on the rest.
-static bool try_table(Task *task, sqlite3 *db, Span schema, Span name, Handle *handle) {
+typedef struct NameSearch {
+  NameTrier *try_name;
+  void *context;
+  bool found;
+} NameSearch;
+
+static bool try_spans(Task *task, NameSearch *search, Span schema, Span name) {
   char *schema_text = sql_format(task, "%.*s", (int)schema.size, schema.bytes);
   char *name_text = sql_format(task, "%.*s", (int)name.size, name.bytes);
-  bool has_row,
-      ok = schema_text && name_text &&
-           sql_prepare(task, db, &handle->statement, 0,
-                       schema.size ? "SELECT 1 FROM \"%w\".\"%w\" AS T WHERE T.verify = ?1"
-                                   : "SELECT 1 FROM %s\"%w\" AS T WHERE T.verify = ?1",
-                       schema_text, name_text);
-  if (ok) {
-    sqlite3_bind_pointer(handle->statement, 1, &handle->table, TABLE_POINTER, NULL);
-    ok = sql_step(task, handle->statement, &has_row) && has_row;
-  }
-  if (!ok || !handle->table || sqlite3_stricmp(handle->table->definition.name, name_text) != 0)
-    handle_close(handle);
+  if (schema_text && name_text)
+    search->try_name(task, search->context, schema_text, name_text, &search->found);
   if (task->code == SQLITE_ERROR && strncmp(task->message, "no such ", 8) == 0) task->code = 0;
   sqlite3_free(schema_text);
   sqlite3_free(name_text);
@@ -26,34 +21,70 @@ static bool try_table(Task *task, sqlite3 *db, Span schema, Span name, Handle *h
 }
 
 // As in SQL, a name that has a dot of its own needs quotes.
-static bool try_quoted_table(Task *task, sqlite3 *db, Span text, Handle *handle) {
-  Span schema = token_next(&text), dot = token_next(&text), name = token_next(&text);
-  if (!token_is_name(schema) || !span_is(dot, ".") || !token_is_name(name) || text.size)
-    return true;
+static bool try_quoted(Task *task, NameSearch *search, Span text) {
+  Span schema = span_of(""), name = token_next(&text), dot = token_next(&text);
+  if (dot.size) {
+    schema = name;
+    name = token_next(&text);
+    if (!token_is_name(schema) || !span_is(dot, ".")) return true;
+  }
+  if (!token_is_name(name) || text.size || (!dot.size && !quoted_length(name))) return true;
   char *schema_text = token_unquote(task, schema), *name_text = token_unquote(task, name);
-  bool ok = schema_text && name_text &&
-            try_table(task, db, span_of(schema_text), span_of(name_text), handle);
+  bool ok =
+      schema_text && name_text && try_spans(task, search, span_of(schema_text), span_of(name_text));
   memory_free(schema_text);
   memory_free(name_text);
   return ok;
 }
 
+bool name_resolve(Task *task, Span text, NameTrier *try_name, void *context, bool *found) {
+  NameSearch search = {try_name, context, false};
+  *found = false;
+  if (memchr(text.bytes, 0, text.size)) return true;
+  const uint8_t *dot = memchr(text.bytes, '.', text.size);
+  size_t split = dot ? (size_t)(dot - text.bytes) : 0;
+  bool ok = try_spans(task, &search, span_of(""), text) &&
+            (search.found || !split ||
+             try_spans(task, &search, (Span){text.bytes, split}, span_from(text, split + 1))) &&
+            (search.found || try_quoted(task, &search, text));
+  *found = search.found;
+  return ok;
+}
+
+typedef struct Opening {
+  sqlite3 *db;
+  Handle *handle;
+} Opening;
+
+// The probe fails to prepare on almost anything but an lsh table, and finds nothing on the rest.
+static bool try_table(Task *task, void *context, const char *schema, const char *name,
+                      bool *found) {
+  const Opening *opening = context;
+  Handle *handle = opening->handle;
+  bool has_row, ok = sql_prepare(task, opening->db, &handle->statement, 0,
+                                 *schema ? "SELECT 1 FROM \"%w\".\"%w\" AS T WHERE T.verify = ?1"
+                                         : "SELECT 1 FROM %s\"%w\" AS T WHERE T.verify = ?1",
+                                 schema, name);
+  if (ok) {
+    sqlite3_bind_pointer(handle->statement, 1, &handle->table, TABLE_POINTER, NULL);
+    ok = sql_step(task, handle->statement, &has_row) && has_row;
+  }
+  *found = ok && handle->table && sqlite3_stricmp(handle->table->definition.name, name) == 0;
+  if (!*found) handle_close(handle);
+  return !task->code;
+}
+
 bool handle_open(Task *task, sqlite3 *db, sqlite3_value *name, Handle *handle) {
   Cell cell;
-  if (!cell_from_value(task, name, &cell)) return false;
-  Span text = cell.data;
-  bool is_name = !memchr(text.bytes, 0, text.size);
-  if (is_name && !try_table(task, db, span_of(""), text, handle)) return false;
-  const uint8_t *dot = is_name && !handle->table ? memchr(text.bytes, '.', text.size) : NULL;
-  size_t split = dot ? (size_t)(dot - text.bytes) : 0;
-  if (split && !try_table(task, db, (Span){text.bytes, split}, span_from(text, split + 1), handle))
+  bool found;
+  if (!cell_from_value(task, name, &cell) ||
+      !name_resolve(task, cell.data, try_table, &(Opening){db, handle}, &found))
     return false;
-  if (split && !handle->table && !try_quoted_table(task, db, text, handle)) return false;
-  return handle->table ||
+  return found ||
          task_refuse(
              task,
              "'%.*s' is not an lsh table: name one made with CREATE VIRTUAL TABLE ... USING lsh",
-             EXCERPT(text));
+             EXCERPT(cell.data));
 }
 
 void handle_close(Handle *handle) {

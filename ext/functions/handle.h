@@ -10,6 +10,13 @@ typedef struct Handle {
   bool allows_stale; // the work can be done on an index that is out of step
 } Handle;
 
+// Tries the ways to read a name, until one is found: as it is, as 'schema.t', and with SQL's
+// quotes. `schema` is empty where none is named. An error that starts "no such" only means not
+// found.
+typedef bool NameTrier(Task *task, void *context, const char *schema, const char *name,
+                       bool *found);
+bool name_resolve(Task *task, Span text, NameTrier *try_name, void *context, bool *found);
+
 // The name is 't' or 'schema.t'. `handle` starts zeroed.
 bool handle_open(Task *task, sqlite3 *db, sqlite3_value *name, Handle *handle);
 void handle_close(Handle *handle);

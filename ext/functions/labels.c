@@ -1,12 +1,22 @@
 #include "functions/labels.h"
 
-bool labels_add(Task *task, Labels *labels, Content *content, int64_t rowid) {
+bool labels_add(Task *task, Labels *labels, Content *content, int64_t rowid, bool as_integer) {
   if (!content->definition->keyed || rowid < FIRST_MAPPED_ROWID ||
       map_get(&labels->places, (uint64_t)rowid))
     return true;
   Span key;
   if (!content_key_of(task, content, rowid, &key)) return false;
-  labels->has_numeric_text |= key_is_numeric_text(key);
+  // A statement that was prepared before the connection knew of any text keys compares them as
+  // numbers.
+  if (as_integer && key_is_numeric_text(key))
+    return task_refuse(task,
+                       "this statement is older than the index %.60s, and would compare its keys "
+                       "as numbers: prepare it again, or reopen the database",
+                       content->definition->name);
+  return labels_put(task, labels, rowid, key);
+}
+
+bool labels_put(Task *task, Labels *labels, int64_t rowid, Span key) {
   return array_make_room(task, &labels->ends, 1) && map_make_room(task, &labels->places) &&
          bytes_append(task, &labels->keys, key.bytes, key.size) &&
          array_push(task, &labels->ends, labels->keys.count) &&
@@ -35,7 +45,6 @@ void labels_free(Labels *labels) {
   array_free(&labels->keys);
   array_free(&labels->ends);
   map_free(&labels->places);
-  labels->has_numeric_text = false;
 }
 
 static size_t first_not_below(const KeyedList *list, uint64_t key) {

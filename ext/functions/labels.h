@@ -10,11 +10,12 @@ typedef struct Labels {
   Bytes keys;
   Words ends;
   Map places; // from the rowid to the place in `ends` + 1
-  bool has_numeric_text;
 } Labels;
 
 // Does nothing for a table that has no key, or for a row that is labelled by its rowid.
-bool labels_add(Task *task, Labels *labels, Content *content, int64_t rowid);
+// `as_integer` says that the statement takes labels for integers.
+bool labels_add(Task *task, Labels *labels, Content *content, int64_t rowid, bool as_integer);
+bool labels_put(Task *task, Labels *labels, int64_t rowid, Span key);
 // The key may be kept in `spare`.
 Span labels_get(const Labels *labels, int64_t rowid, uint8_t spare[KEY_NUMBER_BYTES]);
 void labels_result(const Labels *labels, int64_t rowid, sqlite3_context *context);

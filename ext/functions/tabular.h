@@ -4,7 +4,7 @@
 
 #include "table/table.h"
 
-enum { MOST_INPUTS = 5 };
+enum { MOST_INPUTS = 7 };
 
 typedef struct Inputs {
   sqlite3 *db;

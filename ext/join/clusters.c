@@ -1,5 +1,6 @@
 #include "join/clusters.h"
 
+#include "join/average.h"
 #include "join/forest.h"
 #include "join/leaders.h"
 
@@ -60,6 +61,11 @@ static bool split_by_leaders(Task *task, const JoinRequest *request, KeyedList *
 
 bool clusters_find(Task *task, const JoinRequest *request, Linkage linkage, KeyedList *members) {
   members->count = 0;
+  if (linkage == LINKAGE_AVERAGE) {
+    if (!average_find(task, request, members)) return false;
+    swap_keys_and_payloads(members);
+    return sort_keyed(task, members->at, members->count);
+  }
   return connect_rows(task, request, members) &&
          (linkage == LINKAGE_CONNECTED || split_by_leaders(task, request, members));
 }

@@ -4,7 +4,7 @@
 
 #include "join/join.h"
 
-typedef enum Linkage { LINKAGE_CONNECTED, LINKAGE_LEADER } Linkage;
+typedef enum Linkage { LINKAGE_CONNECTED, LINKAGE_LEADER, LINKAGE_AVERAGE } Linkage;
 
 // Lists the members by cluster and then rowid. A key is the `rowid_key` of the cluster's lowest
 // rowid, and a payload that of the member's.

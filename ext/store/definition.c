@@ -162,13 +162,16 @@ static bool check_content_options(Task *task, Definition *definition) {
          definition_set_key(task, definition, definition->content_key);
 }
 
+bool takes_one_column(const Settings *settings) {
+  return metric_of(settings)->has_length || settings->input == INPUT_JSON ||
+         settings->input == INPUT_BITS;
+}
+
 static bool check_definition(Task *task, Definition *definition) {
   const Settings *settings = &definition->settings;
   if (!definition->indexed_count)
     return task_refuse(task, "an lsh table needs a column to index, as in lsh(body)");
-  if (definition->indexed_count > 1 &&
-      (metric_of(settings)->has_length || settings->input == INPUT_JSON ||
-       settings->input == INPUT_BITS))
+  if (definition->indexed_count > 1 && takes_one_column(settings))
     return task_refuse(task,
                        "bits, vectors and input=json take one indexed column: mark the others "
                        "UNINDEXED");

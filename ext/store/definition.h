@@ -47,6 +47,8 @@ bool definition_set_key(Task *task, Definition *definition, const char *name);
 bool definition_allows_name(Task *task, const Definition *definition, const char *name);
 const char *hidden_name(const Definition *definition, Hidden hidden);
 
+bool takes_one_column(const Settings *settings);
+
 // Whether triggers on its content keep it in step.
 static inline bool is_followed(const Definition *definition) {
   return definition->keeper == KEPT_BY_CONTENT && definition->settings.sync != SYNC_MANUAL;

@@ -13,6 +13,7 @@ typedef struct Connection {
   Table *tables;
   bool has_searched;
   SearchStats last_search;
+  int links_reading;  // calls of lsh_link() that are reading a view, one inside the other
   bool has_text_keys; // some table's key is not declared as a number
   int (*redeclare)(
       sqlite3 *db,

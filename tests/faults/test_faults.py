@@ -24,6 +24,10 @@ SCALARS = """
       hyperplane_sig('[1,2,3]'), hyperplane_sig('[1,2]', 'planes=sign'), lsh_version(),
       lsh_probability(0.5, 'and 2, or 3'), lsh_collides(1, 3, 'and 2'), lsh_last_search();
     SELECT minhash_agg(column1) FROM (VALUES (1), ('b'), (2.5));
+    SELECT edit_distance(x'e9e8', 'É');
+    SELECT edit_distance(printf('%.200c', 'a'), printf('%.200c', 'b'), 'fold=none');
+    SELECT * FROM lsh_passages('één two ﬃ', 'x Één two ffi');
+    SELECT * FROM lsh_passages(x'e9', x'e920e9', 1);
     SELECT * FROM lsh_shingles('one two three');
     SELECT * FROM lsh_bands(minhash_sig('one'), 4, 2);
     SELECT * FROM lsh_tune(0.8, 8)"""
@@ -108,6 +112,8 @@ def statements(specimen):
         "pairs": "SELECT * FROM lsh_pairs('t', 0.55) LIMIT 20",
         "clusters": "SELECT * FROM lsh_clusters('t', 0.55); "
         "SELECT * FROM lsh_clusters('t', 0.55, 'leader')",
+        "average": "SELECT * FROM lsh_clusters('t', 0.55, 'average')",
+        "link": "SELECT * FROM lsh_link('t', 'main.other', 0.55, 'v') WHERE a = 'k2'",
         "reports": "SELECT lsh_check('t'); SELECT * FROM lsh_info('t')",
     }
     if table == "t":
@@ -169,6 +175,11 @@ class Case(NamedTuple):
             prelude += f"{self.specimen.create('u')};"
         if self.operation == "crowds":
             prelude += CROWDS
+        if self.operation == "link":  # the values compete for one row, and two are the same
+            rows = ", ".join(
+                f"('k{n}', {self.specimen.value(row)})" for n, row in enumerate((7, 7, 407))
+            )
+            prelude += f"CREATE TABLE other(k PRIMARY KEY, v); INSERT INTO other VALUES {rows};"
         if self.operation != "connect":
             prelude += "SELECT 1 FROM t WHERE 0;"
         if self.operation in following(self.specimen):
@@ -213,9 +224,9 @@ class Case(NamedTuple):
 QUICK = {
     "minhash-content": ["create", "insert", "update", "seal", "tie", "unequal", "repeated_pairs"],
     "minhash-log": ["plain_search", "plain_sync", "plain_write"],
-    "minhash-keyed": ["replace", "update", "seal", "optimize", "tie"],
+    "minhash-keyed": ["replace", "update", "seal", "optimize", "tie", "link"],
     "minhash-keyed_log": ["plain_search", "plain_sync", "repeated_pairs"],
-    "minhash-contentless": ["update", "search", "pairs"],
+    "minhash-contentless": ["update", "search", "pairs", "average"],
     "weighted-own": ["rebuild", "search"],
     "bits-contentless": ["fill", "search", "pairs"],
     "wide_bits-own": ["rebuild", "search"],

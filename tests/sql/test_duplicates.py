@@ -255,7 +255,7 @@ def test_a_name_that_is_no_lsh_table(chain, function, name):
         ("lsh_pairs('t', x'00')", "threshold must be"),
         ("lsh_clusters('t', -0.5)", "threshold must be"),
         ("lsh_clusters('t', 'leader')", "threshold must be .* not 'leader'"),
-        ("lsh_clusters('t', 0.5, 'single')", "linkage cannot be 'single': use 'connected' or"),
+        ("lsh_clusters('t', 0.5, 'single')", "linkage cannot be 'single': use 'connected',"),
         ("lsh_pairs('t') WHERE recall = 0", "recall must be a number above 0"),
         ("lsh_pairs('t') WHERE distance <= 'far'", "distance must be compared with a number"),
         ("lsh_pairs('t') WHERE threshold >= 0.9", "write threshold = x"),

@@ -1,0 +1,142 @@
+// lsh_link().
+#include "functions/link.h"
+
+#include "functions/handle.h"
+#include "functions/other.h"
+#include "table/argument.h"
+
+#include <math.h>
+
+enum { LINK_TABLE, LINK_OTHER, LINK_THRESHOLD, LINK_COLUMNS, LINK_RECALL, LINK_A, LINK_B };
+
+// The answer is kept while the arguments stay the same, and can be looked up by either side.
+typedef struct LinkCursor {
+  const Inputs *inputs;
+  Settings settings;
+  Seekers seekers;
+  Couples couples;
+  Labels labels[2];
+  LabelIndex by_side[2], *listed;
+  size_t place; // of the current couple, from 1
+} LinkCursor;
+
+static void link_cursor_close(void *state) {
+  LinkCursor *cursor = state;
+  array_free(&cursor->couples);
+  for (size_t side = 0; side < 2; side++) {
+    labels_free(&cursor->labels[side]);
+    array_free(&cursor->by_side[side].entries);
+  }
+}
+
+// Only how far a pair may be is for the search. `similarity < 1` must not break up the best links.
+static bool read_link_request(Task *task, Table *table, const Inputs *inputs,
+                              JoinRequest *request) {
+  const Settings *settings = &table->definition.settings;
+  sqlite3_value *threshold = inputs->values[LINK_THRESHOLD], *recall = inputs->values[LINK_RECALL];
+  double least = -INFINITY;
+  *request = (JoinRequest){&table->store.index, content_source(&table->store.content),
+                           bounds_none(), settings->recall, 0};
+  if ((threshold && !argument_share(task, threshold, "threshold", false, &least)) ||
+      (recall && !argument_share(task, recall, "recall", false, &request->recall)))
+    return false;
+  request->bounds.similarity.least = fmax(inputs->bounds.similarity.least, least);
+  request->bounds.distance.most = inputs->bounds.distance.most;
+  bounds_default_to_table(&request->bounds, settings);
+  return true;
+}
+
+static bool compute_links(Task *task, Table *table, void *state) {
+  LinkCursor *cursor = state;
+  const Inputs *inputs = cursor->inputs;
+  Couples *couples = &cursor->couples;
+  JoinRequest request;
+  uint32_t culprit = 0;
+  cursor->settings = table->definition.settings;
+  if (!read_link_request(task, table, inputs, &request)) return false;
+  if (!seekers_link(task, &cursor->seekers, &request, couples, &culprit)) {
+    if (culprit) other_locate(task, inputs->values[LINK_OTHER], &cursor->labels[0], culprit - 1);
+    return false;
+  }
+  size_t kept = 0;
+  for (size_t i = 0; i < couples->count; i++) {
+    if (!bounds_admit(&inputs->bounds, couples->at[i].hit.score)) continue;
+    couples->at[kept++] = couples->at[i];
+    if (!labels_add(task, &cursor->labels[1], &table->store.content, couples->at[i].hit.rowid,
+                    inputs->has_integer_labels))
+      return false;
+  }
+  couples->count = kept;
+  return true;
+}
+
+static int64_t couple_side(const void *couples, size_t place, int column) {
+  const Couple *couple = (const Couple *)couples + place;
+  return column ? couple->hit.rowid : couple->seeker;
+}
+
+static bool link_cursor_start(Task *task, const Inputs *inputs, void *state) {
+  LinkCursor *cursor = state;
+  cursor->inputs = inputs;
+  if (!inputs->repeated) {
+    Handle handle = {0};
+    link_cursor_close(cursor);
+    cursor->seekers = (Seekers){0};
+    bool ok = handle_open(task, inputs->db, inputs->values[LINK_TABLE], &handle) &&
+              other_read(task, handle.table, inputs->values[LINK_OTHER],
+                         inputs->values[LINK_COLUMNS], &cursor->seekers, &cursor->labels[0]) &&
+              handle_run(task, &handle, compute_links, cursor);
+    handle_close(&handle);
+    seekers_free(&cursor->seekers);
+    if (!ok) return false;
+  }
+  bool by_b = !inputs->values[LINK_A];
+  sqlite3_value *id = inputs->values[by_b ? LINK_B : LINK_A];
+  cursor->place = 0;
+  cursor->listed = id ? &cursor->by_side[by_b] : NULL;
+  return !id || label_index_seek(task, cursor->listed, &cursor->labels[by_b], couple_side,
+                                 cursor->couples.at, cursor->couples.count, by_b, id);
+}
+
+static bool link_cursor_next(Task *task, void *state, bool *found) {
+  (void)task;
+  LinkCursor *cursor = state;
+  LabelIndex *listed = cursor->listed;
+  if (listed)
+    cursor->place = listed->next < listed->end ? (size_t)listed->entries.at[listed->next++].payload
+                                               : cursor->couples.count;
+  *found = cursor->place++ < cursor->couples.count;
+  return true;
+}
+
+static void link_cursor_column(const void *state, sqlite3_context *context, int column) {
+  const LinkCursor *cursor = state;
+  Score score = cursor->couples.at[cursor->place - 1].hit.score;
+  if (column < 2)
+    labels_result(&cursor->labels[column],
+                  couple_side(cursor->couples.at, cursor->place - 1, column), context);
+  if (column == 2) sqlite3_result_double(context, score.similarity);
+  if (column == 3) result_distance(context, &cursor->settings, score.distance);
+}
+
+static int64_t link_cursor_place(const void *state) {
+  return (int64_t)((const LinkCursor *)state)->place;
+}
+
+// It is not innocuous, since it reads whichever table its argument names.
+const Tabular *link_function(void) {
+  static const Tabular link = {"lsh_link",
+                               "'table', 'other' [, threshold [, columns]]",
+                               "a, b %s, similarity REAL, distance NUMERIC, lsh_table HIDDEN, "
+                               "lsh_other HIDDEN, threshold HIDDEN, columns HIDDEN, recall HIDDEN",
+                               "56sd01234",
+                               .required = 2,
+                               .lookup = LINK_A,
+                               .state_size = sizeof(LinkCursor),
+                               .start = link_cursor_start,
+                               .next = link_cursor_next,
+                               .column = link_cursor_column,
+                               .close = link_cursor_close,
+                               .place = link_cursor_place};
+  return &link;
+}
