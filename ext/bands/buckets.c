@@ -17,7 +17,7 @@ bool stored_band_keys(Task *task, const Snapshot *snapshot, uint32_t band, uint3
 }
 
 static inline uint32_t tally_cell(uint32_t key, uint64_t cells) {
-  return (uint32_t)((key * 0x9E3779B1u) * cells >> 32);
+  return (uint32_t)((uint64_t)(uint32_t)(key * 0x9E3779B1u) * cells >> 32);
 }
 
 // Most rows are alone in their bucket. Two bits for each of several cells a row, "met" and "met

@@ -20,7 +20,7 @@ static bool read_pragma(Task *task, SchemaReader *reader, const char *pragma, co
   sqlite3_stmt *rows = NULL;
   bool has_row, ok = sql_prepare(task, reader->db, &rows, 0, "PRAGMA \"%w\".%s(%Q)",
                                  reader->schema->database, pragma, subject);
-  while (ok && (ok = sql_step(task, rows, &has_row)) && has_row) ok = read(task, reader, rows);
+  while (ok && sql_step(task, rows, &has_row) && has_row) ok = read(task, reader, rows);
   sqlite3_finalize(rows);
   if (task->code == SQLITE_AUTH) task->code = 0; // as if the authorizer had said to ignore it
   return !task->code;

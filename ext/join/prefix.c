@@ -243,7 +243,7 @@ static bool run_query(Task *task, PrefixFilter *filter, PrefixQuery *query) {
   for (size_t i = 1; i < filter->index.prefix.count; i++)
     __builtin_prefetch(filter->index.postings.at + filter->index.starts.at[prefix[i].rank]);
   for (size_t i = 1; i < filter->index.prefix.count; i++) {
-    bool too_common = query->scanned > 2 * filter->index.count;
+    bool too_common = query->scanned > 2 * (size_t)filter->index.count;
     PrefixToken token = prefix[too_common ? 0 : i];
     bool counted = !too_common && token.rank < filter->index.counted_ranks;
     if (!(counted ? count_shared_token : scan_postings)(task, filter, query, token)) return false;

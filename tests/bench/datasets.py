@@ -163,11 +163,18 @@ def embed(sentences):
     return vectors
 
 
+def sentences():
+    """The paragraphs' distinct sentences of 30 to 120 characters that are plain prose."""
+    prose = re.compile(r"[A-Z][A-Za-z ,;'-]{28,118}[.?!]")
+    pieces = (s for p in texts(paragraphs()) for s in re.split(r"(?<=[.?!\]]) ", p))
+    return list(dict.fromkeys(filter(prose.fullmatch, pieces)))
+
+
 def minilm():
-    """100,000 embedded paragraphs, and 1,000 others as queries."""
-    path = CACHE / "minilm.npy"
+    """100,000 embedded sentences, and 1,000 others as queries."""
+    path = CACHE / "minilm-sentences.npy"
     if not path.exists():
-        corpus = texts(paragraphs())
+        corpus = sentences()
         picked = np.random.default_rng(1).permutation(len(corpus))[: EMBEDDED_ROWS + VECTOR_QUERIES]
         np.save(path, embed([corpus[i] for i in picked]))
     vectors = np.load(path)

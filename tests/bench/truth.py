@@ -3,6 +3,7 @@
 import pickle
 import re
 import unicodedata
+import zlib
 
 import datasets
 import numpy as np
@@ -97,7 +98,7 @@ def nearest(name, rows, queries, metric):
             distances = (points * points).sum(axis=1) - 2 * queries @ points.T
         return np.argpartition(distances, 10, axis=1)[:, :10] + 1
 
-    return cached(f"{name}-{metric}-{len(queries)}-nearest", compute)
+    return cached(f"{name}-{metric}-{zlib.crc32(queries.tobytes()):08x}-nearest", compute)
 
 
 def recall_at_ten(answers, truth):
