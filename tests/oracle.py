@@ -4,14 +4,17 @@ Options are keywords with the names and defaults of the SQL options.
 """
 
 import json
+import math
 import random
 import re
 import unicodedata
+from collections import Counter
 from itertools import accumulate
 
 from letter_forms import letter_forms
 
 DEFAULT_FOLD = "case space unicode"
+TFIDF_OPTIONS = {"unit": "padded", "fold": f"{DEFAULT_FOLD} accents punctuation letters"}
 INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u2060\ufeff]")
 ACCENT = re.compile("[\u0300-\u036f\u1ab0-\u1aff\u1dc0-\u1dff\ufe20-\ufe2f]")
 SPACE = re.compile(r"[^\S\x1c-\x1f]+")
@@ -153,6 +156,43 @@ jaccard = measure_of(lambda both, a, b: both / (a + b - both))
 dice = measure_of(lambda both, a, b: 2 * both / (a + b))
 overlap = measure_of(lambda both, a, b: both / min(a, b))
 containment = measure_of(lambda both, a, b: both / a)
+
+
+def tfidf_learned_from(sets):
+    """The measure of a tfidf table that has learned its weights from these sets."""
+    holders, rows = Counter(shingle for each in sets for shingle in each), len(sets)
+    unseen = (math.log(1 + rows) + 1) ** 2
+    squares = {s: (math.log((1 + rows) / (1 + count)) + 1) ** 2 for s, count in holders.items()}
+
+    def weight(each):
+        return math.fsum(squares.get(shingle, unseen) for shingle in each)
+
+    def measure(a, b):
+        both = a & b
+        return weight(both) / math.sqrt(weight(a) * weight(b)) if both else 0.0
+
+    return measure
+
+
+def company_names(seed, count):
+    """Made-up names of one to five words, some of them common, with misspelled copies."""
+    rng = random.Random(seed)
+    syllables = [a + b for a in "bdfgklmnprstvz" for b in ("a", "e", "i", "o", "u", "an", "er")]
+    names = []
+    while len(names) < count:
+        if names and rng.random() < 0.3:
+            name = rng.choice(names)
+            at = rng.randint(0, len(name))
+            names.append(
+                name[:at] + rng.choice(["", "x", "ae", name[at : at + 1]]) + name[at + 1 :]
+            )
+            continue
+        parts = [
+            "".join(rng.choices(syllables, k=rng.randint(1, 4))) for _ in range(rng.randint(1, 3))
+        ]
+        parts += rng.sample(["Ltd", "Street", "and Sons", "Trading"], rng.randint(0, 2))
+        names.append(" ".join(parts).title())
+    return names
 
 
 def option_text(options):

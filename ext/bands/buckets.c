@@ -2,7 +2,7 @@
 
 #include "bands/directory.h"
 
-enum { GROUP_STRIDE = 8192, LOOK_AHEAD = 48, CELLS_A_ROW = 12, MOST_CELLS = 1 << 30 };
+enum { GROUP_STRIDE = 8192, LOOK_AHEAD = 48, TALLIES_A_ROW = 12, MOST_CELLS = 1 << 30 };
 
 bool stored_band_keys(Task *task, const Snapshot *snapshot, uint32_t band, uint32_t *keys) {
   for (size_t i = 0; i < snapshot->runs.count; i++)
@@ -24,7 +24,7 @@ static inline uint32_t tally_cell(uint32_t key, uint64_t cells) {
 // again", drop nearly all of them before the sort.
 static bool keep_likely_members(Task *task, Buckets *buckets, const uint32_t *keys, uint32_t count,
                                 const uint8_t *left_out) {
-  uint64_t cells = min_size(count, MOST_CELLS / CELLS_A_ROW) * CELLS_A_ROW;
+  uint64_t cells = min_size(count, MOST_CELLS / TALLIES_A_ROW) * TALLIES_A_ROW;
   if (!bytes_zero(task, &buckets->tallies, (size_t)cells / 4 + 1)) return false;
   uint8_t *restrict tallies = buckets->tallies.at;
   for (size_t first = 0; first < count; first += GROUP_STRIDE) {

@@ -8,6 +8,7 @@ enum {
   MAX_BANDS = 1024,
   MAX_BAND_BITS = 64,
   MAX_SHINGLE = 255,
+  MAX_WEIGHED_SHINGLES = 4000000, // distinct, in one value of a tfidf table
   MIN_TABLE_BITS = 8,
   MAX_BITS = 65536,
   MAX_DIMS = 65536,

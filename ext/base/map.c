@@ -40,10 +40,32 @@ bool map_put(Task *task, Map *map, uint64_t key, uint32_t value) {
   return true;
 }
 
-void map_clear(Map *map) {
-  if (map->slots > MAP_KEPT_SLOTS) map_free(map);
+bool map_tally(Task *task, Map *map, uint64_t key) {
+  if (!map_make_room(task, map)) return false;
+  size_t slot = map_slot(map, key);
+  map->count += !map->values[slot]++;
+  map->keys[slot] = key;
+  return true;
+}
+
+bool map_list_keys(Task *task, const Map *map, Words *keys) {
+  keys->count = 0;
+  if (!array_reserve(task, keys, map->count)) return false;
+  for (size_t slot = 0; slot < map->slots; slot++) {
+    if (map->values[slot]) keys->at[keys->count++] = map->keys[slot];
+    if (!task_work(task, 3)) return false;
+  }
+  return true;
+}
+
+void map_empty(Map *map) {
   if (map->count) memset(map->values, 0, map->slots * sizeof *map->values);
   map->count = 0;
+}
+
+void map_clear(Map *map) {
+  if (map->slots > MAP_KEPT_SLOTS) map_free(map);
+  map_empty(map);
 }
 
 void map_free(Map *map) {

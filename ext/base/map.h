@@ -16,6 +16,12 @@ uint32_t map_get(const Map *map, uint64_t key);
 bool map_make_room(Task *task, Map *map);
 void map_place(Map *map, uint64_t key, uint32_t value);
 bool map_put(Task *task, Map *map, uint64_t key, uint32_t value);
+// Adds one to the key's number, which starts at 0.
+bool map_tally(Task *task, Map *map, uint64_t key);
+// In no order.
+bool map_list_keys(Task *task, const Map *map, Words *keys);
+// `map_empty` keeps the slots, however many, and `map_clear` only a few.
+void map_empty(Map *map);
 void map_clear(Map *map);
 void map_free(Map *map);
 

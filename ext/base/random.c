@@ -3,7 +3,7 @@
 #include <math.h>
 
 // ln x = e ln 2 + 2 atanh((m - 1) / (m + 1)) for x = m 2^e, to better than float precision.
-static double reproducible_log(double x) {
+double reproducible_log(double x) {
   int exponent;
   double mantissa = frexp(x, &exponent);
   double ratio = (mantissa - 1) / (mantissa + 1), series = 0;

@@ -36,6 +36,7 @@ static inline double random_unit(Random *random) {
   return (double)(random_next(random) >> 11) * 0x1p-53;
 }
 
+double reproducible_log(double x);
 double random_gaussian(Random *random);
 double random_cauchy(Random *random);
 

@@ -1,6 +1,12 @@
 #include "base/sort.h"
 
-enum { INSERTION_SORT_MOST = 40, SORT_STRIDE = 16384 };
+enum {
+  INSERTION_SORT_MOST = 40,
+  COUNTING_SORT_MOST = 12,
+  SORT_STRIDE = 16384,
+  MOST_PILE_BITS = 12,
+  MOST_IN_PILES = 16 << MOST_PILE_BITS,
+};
 
 // An item is `width` words. Its key is the first, shifted right by `skip` bits.
 static inline void insertion_sort(uint64_t *items, size_t count, size_t width, unsigned skip) {
@@ -65,6 +71,49 @@ radix_sort(Task *task, uint64_t *items, size_t count, size_t width, unsigned ski
 
 bool sort_words(Task *task, uint64_t *words, size_t count) {
   return radix_sort(task, words, count, 1, 0);
+}
+
+// A word's place is the count of those that come before it, which takes no branch to find.
+static void sort_by_counting(const uint64_t *from, uint64_t *to, size_t count) {
+  for (size_t i = 0; i < count; i++) {
+    size_t place = 0;
+    for (size_t j = 0; j < i; j++) place += from[j] <= from[i];
+    for (size_t j = i + 1; j < count; j++) place += from[j] < from[i];
+    to[place] = from[i];
+  }
+}
+
+// Deals the words into piles by their top bits, and then sorts each pile.
+static bool sort_in_piles(Task *task, const uint64_t *from, uint64_t *to, size_t count) {
+  unsigned bits = (unsigned)min_size(bits_to_count(count), MOST_PILE_BITS), shift = 64 - bits;
+  size_t piles = (size_t)1 << bits;
+  uint32_t next[1 << MOST_PILE_BITS], largest = 0;
+  memset(next, 0, piles * sizeof *next);
+  for (size_t i = 0; i < count; i++) next[from[i] >> shift]++;
+  for (uint32_t pile = 0, start = 0; pile < piles; pile++) {
+    uint32_t size = next[pile];
+    next[pile] = start;
+    start += size;
+    if (size > largest) largest = size;
+  }
+  for (size_t i = 0; i < count; i++) to[next[from[i] >> shift]++] = from[i];
+  if (largest <= INSERTION_SORT_MOST) insertion_sort(to, count, 1, 0);
+  for (size_t pile = 0, start = 0; largest > INSERTION_SORT_MOST && pile < piles;
+       start = next[pile++])
+    if (!sort_words(task, to + start, next[pile] - start)) return false;
+  return task_work(task, 10 * count);
+}
+
+bool sort_scattered(Task *task, Words *words, Words *spare) {
+  size_t count = words->count;
+  if (count < 2 || count > MOST_IN_PILES) return sort_words(task, words->at, count);
+  if (!array_reserve(task, spare, count)) return false;
+  if (count <= COUNTING_SORT_MOST)
+    sort_by_counting(words->at, spare->at, count);
+  else if (!sort_in_piles(task, words->at, spare->at, count))
+    return false;
+  memcpy(words->at, spare->at, count * sizeof *words->at);
+  return true;
 }
 
 bool sort_upper_halves(Task *task, uint64_t *words, size_t count) {

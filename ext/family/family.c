@@ -14,6 +14,8 @@ static const FamilyKind *kind_for(int64_t metric, int64_t hash) {
       [METRIC_COSINE] = {NULL, family_hyperplane, family_projection, family_spectral},
       [METRIC_L2] = {NULL, family_hyperplane, family_projection, family_spectral},
       [METRIC_L1] = {NULL, NULL, family_projection},
+      [METRIC_TFIDF] = {family_tfidf},
+      [METRIC_CONTAINMENT] = {family_containment},
   };
   return hash <= HASH_SPECTRAL && kinds[metric][hash] ? kinds[metric][hash]() : NULL;
 }
@@ -64,7 +66,7 @@ Family *family_design(Task *task, const Settings *settings, const Sample *sample
     model.banding = (Banding){0};
   }
   if (ok) return family_open(task, settings, &model);
-  array_free(&model.learned);
+  model_free(&model);
   return NULL;
 }
 
@@ -86,7 +88,7 @@ static bool model_is_sound(const FamilyKind *kind, const Settings *settings, con
 Family *family_open(Task *task, const Settings *settings, Model *model) {
   Family *family = memory_zeroed(task, 1, sizeof *family);
   if (!family) {
-    array_free(&model->learned);
+    model_free(model);
     return NULL;
   }
   *family = (Family){.kind = kind_for(settings->metric, model->hash),
@@ -94,6 +96,7 @@ Family *family_open(Task *task, const Settings *settings, Model *model) {
                      .settings = *settings,
                      .model = *model};
   model->learned = (Floats){0};
+  model->table = (Bytes){0};
   family->settings.length = model->length;
   family->settings.hashes = model->banding.hashes;
   bool ok = (family->kind && model_is_sound(family->kind, settings, &family->model)) ||
@@ -106,15 +109,25 @@ Family *family_open(Task *task, const Settings *settings, Model *model) {
 Family *family_copy(Task *task, const Family *family) {
   Model model = family->model;
   size_t count = model.learned.count;
+  Span table = bytes_span(&model.table);
   model.learned = (Floats){0};
+  model.table = (Bytes){0};
   if (count && !array_resize(task, &model.learned, count)) return NULL;
   if (count) memcpy(model.learned.at, family->model.learned.at, count * sizeof(float));
-  return family_open(task, &family->settings, &model);
+  if (!table.size || bytes_append(task, &model.table, table.bytes, table.size))
+    return family_open(task, &family->settings, &model);
+  model_free(&model);
+  return NULL;
+}
+
+void model_free(Model *model) {
+  array_free(&model->learned);
+  array_free(&model->table);
 }
 
 void family_free(Family *family) {
   if (!family) return;
-  array_free(&family->model.learned);
+  model_free(&family->model);
   opaque_free(&family->state);
   memory_free(family);
 }
@@ -122,7 +135,7 @@ void family_free(Family *family) {
 bool models_equal(const Model *a, const Model *b) {
   bool equal = memcmp(&a->banding, &b->banding, sizeof a->banding) == 0 && a->length == b->length &&
                a->hash == b->hash && a->planes == b->planes && a->width == b->width &&
-               a->learned.count == b->learned.count;
+               a->learned.count == b->learned.count && a->table_digest == b->table_digest;
   for (size_t i = 0; equal && i < a->learned.count; i++)
     equal = a->learned.at[i] == b->learned.at[i];
   return equal;
@@ -142,7 +155,22 @@ bool family_sign(Task *task, const Family *family, const Value *value, Signer *s
   return true;
 }
 
+bool family_append_signed(Task *task, const Family *family, const Value *value, Signer *signer,
+                          Bytes *signed_rows) {
+  uint64_t count = value->elements.count;
+  if (!array_make_room(task, signed_rows, family->signature_size) ||
+      !family_sign(task, family, value, signer, signed_rows->at + signed_rows->count))
+    return false;
+  signed_rows->count += family->signature_size;
+  return !family->kind->has_tokens ||
+         (bytes_append(task, signed_rows, &count, sizeof count) &&
+          bytes_append(task, signed_rows, value->elements.at, value->elements.count * 8));
+}
+
 bool family_export(Task *task, const Family *family, const uint8_t *signature, Bytes *exported) {
+  if (family->kind->has_tokens)
+    return task_refuse(task, "metric=%s is exact and has no signatures: read the value itself",
+                       option_word(OPTION_METRIC, family->settings.metric));
   if (!family->metric->has_length)
     return signature_write(task, &family->settings, signature, exported);
   exported->count = 0;
@@ -158,7 +186,10 @@ bool family_restore(Task *task, const Family *family, const uint8_t *signature, 
 
 void signer_free(Signer *signer) { opaque_free(&signer->state); }
 
-bool query_aim(Task *task, Query *query) { return query->family->kind->aim(task, query); }
+bool query_aim(Task *task, Query *query) {
+  const FamilyKind *kind = query->family->kind;
+  return kind->has_tokens || kind->aim(task, query);
+}
 
 void query_free(Query *query) {
   signer_free(&query->signer);
@@ -179,6 +210,8 @@ bool family_estimate(Task *task, const Family *family, const uint8_t *a, const u
 
 bool family_score(Task *task, const Family *family, Value *a, Value *b, double reach,
                   Score *score) {
+  if (family->kind->has_tokens)
+    return family->kind->score(task, family, family->metric->query_measure, a, b, score);
   if (a->kind == VALUE_PRESENT && b->kind == VALUE_PRESENT)
     return family->metric->measure(task, a, b, reach, score);
   Signer signer = {0};
@@ -190,4 +223,11 @@ bool family_score(Task *task, const Family *family, Value *a, Value *b, double r
   memory_free(both);
   signer_free(&signer);
   return ok;
+}
+
+bool family_score_pair(Task *task, const Family *family, Value *a, Value *b, double reach,
+                       Score *score) {
+  return family->kind->has_tokens
+             ? family->kind->score(task, family, family->metric->pair_measure, a, b, score)
+             : family_score(task, family, a, b, reach, score);
 }

@@ -3,6 +3,7 @@
 #ifndef LSH_FAMILY_FAMILY_H
 #define LSH_FAMILY_FAMILY_H
 
+#include "base/map.h"
 #include "base/opaque.h"
 #include "family/chance.h"
 #include "value/metric.h"
@@ -17,13 +18,16 @@ typedef struct Model {
   double width;
   uint64_t trained_rows;
   Floats learned;
+  Bytes table; // what is learned and too large to store again with every change
+  uint64_t table_digest;
 } Model;
 
-// Rows to learn from, as `vector_as_point` gives them, each padded to whole FLOAT_LANES.
+// Rows to learn from.
 typedef struct Sample {
-  Floats points;
+  Floats points; // as `vector_as_point` gives them, each padded to whole FLOAT_LANES
+  Map holders;   // by token: how many rows have it
   size_t count;
-  uint64_t population;
+  uint64_t population, empty_rows;
 } Sample;
 
 typedef struct FamilyKind FamilyKind;
@@ -52,6 +56,7 @@ typedef struct Query {
   const uint8_t *signature;
   bool from_value;     // `signer` describes it; otherwise only the signature is known
   bool estimating;     // bounds are to be best guesses, not optimistic ones
+  bool as_pair;        // rows score as they would in a pair with the query
   double allowed_loss; // 1 - recall
   Signer signer;
   Opaque state;
@@ -69,7 +74,7 @@ typedef enum Coverage {
 } Coverage;
 
 // How runs are arranged for finding candidates: see index/layout.h.
-typedef enum LayoutId { LAYOUT_BANDS } LayoutId;
+typedef enum LayoutId { LAYOUT_BANDS, LAYOUT_POSTINGS } LayoutId;
 
 typedef struct Probing Probing;
 
@@ -78,7 +83,9 @@ struct FamilyKind {
   unsigned slot_bits;
   bool lossless; // the signature is the value, so bounds are exact scores
   bool learns;
-  bool uneven; // `collision` differs from row to row
+  bool weighs;     // what it learns changes the scores
+  bool has_tokens; // the index keeps each row's whole set, so it needs no values to be exact
+  bool uneven;     // `collision` differs from row to row
   // Fills in the model, whose length is set. The sample may be empty.
   bool (*design)(Task *task, const Settings *settings, const Sample *sample, Model *model);
   // Checks the model, which may come from a damaged file, sets the sizes, and derives the
@@ -87,6 +94,12 @@ struct FamilyKind {
   // `signature` arrives zeroed.
   bool (*sign)(Task *task, const Family *family, const Value *value, Signer *signer,
                uint8_t *signature);
+
+  // Only with tokens: the exact score of two sets.
+  bool (*score)(Task *task, const Family *family, const OverlapMeasure *measure, Value *a, Value *b,
+                Score *score);
+
+  // Only without tokens:
   // Prepares `query->state` for `bound`.
   bool (*aim)(Task *task, Query *query);
   // Lists the rows, of at most BOUND_BATCH, whose least plausible distance is within `cutoff`.
@@ -109,6 +122,8 @@ const FamilyKind *family_sampling(void);
 const FamilyKind *family_hyperplane(void);
 const FamilyKind *family_projection(void);
 const FamilyKind *family_spectral(void);
+const FamilyKind *family_tfidf(void);
+const FamilyKind *family_containment(void);
 
 // Chooses a model for values of `settings->length`. `sample` may be NULL.
 Family *family_design(Task *task, const Settings *settings, const Sample *sample);
@@ -117,6 +132,7 @@ Family *family_open(Task *task, const Settings *settings, Model *model);
 Family *family_copy(Task *task, const Family *family);
 void family_free(Family *family);
 bool family_learns(const Settings *settings);
+void model_free(Model *model);
 bool models_equal(const Model *a, const Model *b);
 // The table's own bound as a distance, or infinity.
 double settings_reach(const Settings *settings);
@@ -124,6 +140,23 @@ double settings_reach(const Settings *settings);
 // Signs a value that is not empty, into `signature_size` bytes.
 bool family_sign(Task *task, const Family *family, const Value *value, Signer *signer,
                  uint8_t *signature);
+// Appends the signature as an index takes it in. That of a set of tokens is followed by their
+// count and the tokens themselves, which the index keeps apart.
+bool family_append_signed(Task *task, const Family *family, const Value *value, Signer *signer,
+                          Bytes *signed_rows);
+
+// The tokens after such a signature, as unaligned words. It may be NULL.
+static inline Span signed_tokens(const Family *family, const uint8_t *signature) {
+  if (!signature || !family->kind->has_tokens) return (Span){0};
+  const uint8_t *count = signature + family->signature_size;
+  return (Span){count + 8, (size_t)(8 * load_u64(count))};
+}
+
+static inline size_t signed_size(const Family *family, const uint8_t *signature) {
+  Span tokens = signed_tokens(family, signature);
+  return family->signature_size + (tokens.size ? 8 + tokens.size : 0);
+}
+
 // The signature as users see it.
 bool family_export(Task *task, const Family *family, const uint8_t *signature, Bytes *exported);
 // The value behind a lossless family's signature, or an empty one for NULL.
@@ -139,6 +172,9 @@ bool family_estimate(Task *task, const Family *family, const uint8_t *a, const u
                      Score *score);
 // The exact score of two values, or an estimate if either is a signature.
 bool family_score(Task *task, const Family *family, Value *a, Value *b, double reach, Score *score);
+// The same for two rows. Only containment differs: it gives the share of the smaller set.
+bool family_score_pair(Task *task, const Family *family, Value *a, Value *b, double reach,
+                       Score *score);
 
 static inline Score family_score_at(const Family *family, double distance) {
   return (Score){distance, family->metric->similarity_at(distance, family->model.length)};

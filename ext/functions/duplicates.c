@@ -84,7 +84,7 @@ static bool step_pairs(Task *task, Table *table, void *state) {
   if (!label_row(task, table, &cursor->inputs, &cursor->labels, pair->a) ||
       !label_row(task, table, &cursor->inputs, &cursor->labels, pair->b))
     return false;
-  if (labels_compare(&cursor->labels, pair->a, pair->b) > 0)
+  if (!pair->a_is_within && labels_compare(&cursor->labels, pair->a, pair->b) > 0)
     *pair = (Pair){.a = pair->b, .b = pair->a, .score = pair->score};
   return true;
 }

@@ -133,7 +133,8 @@ bool handle_run(Task *task, const Handle *handle, TableWork *work, void *context
   Task inside;
   Table *table = handle->table;
   if (table_enter_unread(&inside, table) && follow_refresh(&inside, &table->follower, false) &&
-      (handle->allows_stale || follow_require_step(&inside, &table->follower)))
+      (handle->allows_stale ||
+       (follow_require_step(&inside, &table->follower) && table_prepare_to_score(&inside, table))))
     work(&inside, table, context);
   return table_leave(&inside, handle->table, NULL) == SQLITE_OK ||
          task_fail(task, inside.code, "%s", inside.message);

@@ -9,7 +9,7 @@
 
 enum { DICE, OVERLAP, CONTAINMENT };
 enum { AS_SIMILARITY, AS_DISTANCE };
-enum { ANGULAR = METRIC_L1 + 1 };
+enum { ANGULAR = -1 };
 
 static bool two_cells(Task *task, const Call *call, Cell *cells) {
   return cell_from_value(task, call->argv[0], &cells[0]) &&

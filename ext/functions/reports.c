@@ -124,6 +124,7 @@ static bool report_storage(Task *task, Rows *rows, Store *store) {
   const Index *index = &store->index;
   int64_t bytes;
   if (!shadow_size_beside_runs(task, &store->shadow, &bytes)) return false;
+  bytes += (int64_t)index->family->model.table.count;
   for (size_t i = 0; i < index->runs.count; i++)
     for (uint32_t page = 0; page < index->runs.at[i]->page_count; page++)
       bytes += (int64_t)run_page_size(index->runs.at[i], page) + CHECKSUM_BYTES;

@@ -8,9 +8,11 @@ static bool read_subject(Task *task, const Call *call, MetricId metric, Option n
                          unsigned allowed, Settings *settings) {
   Cell cell;
   if (!call_options(task, call, 1, metric, numeric, allowed, settings)) return false;
-  if (metric == METRIC_JACCARD && metric_of(settings)->has_length)
-    return task_refuse(
-        task, "metric must be jaccard or weighted_jaccard here: for vectors use hyperplane_sig()");
+  if (metric == METRIC_JACCARD && settings->metric > METRIC_WEIGHTED_JACCARD)
+    return task_refuse(task, "metric must be jaccard or weighted_jaccard here: %s",
+                       metric_of(settings)->has_length
+                           ? "for vectors use hyperplane_sig()"
+                           : "tfidf and containment are exact, and have no signatures");
   return cell_from_value(task, call->argv[0], &cell) &&
          metric_of(settings)->read(task, settings, &cell, 1, &call->toolbox->a);
 }

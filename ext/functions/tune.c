@@ -54,6 +54,9 @@ static bool tune_start(Task *task, const Inputs *inputs, void *state) {
   if (metric_of(&settings)->has_length)
     return task_refuse(task, "metric must be jaccard or weighted_jaccard: the others probe as many "
                              "buckets as the recall needs, which lsh_evaluate() measures");
+  if (settings.metric > METRIC_WEIGHTED_JACCARD)
+    return task_refuse(task, "metric must be jaccard or weighted_jaccard: tfidf and containment "
+                             "are exact, and have nothing to tune");
   double p = jaccard_collision(NULL, settings_reach(&settings), NULL);
   if (!banding_choose(task, &settings, p, JACCARD_HASHES, &chosen)) return false;
   int64_t given_rows = settings.rows;

@@ -8,13 +8,19 @@ enum {
   SMALL_FAN_IN = 4,
   LARGE_FAN_IN = 16,
   LARGE_RUN_BITS = 16,
+  MOST_MERGED_BYTES = 1 << 29, // of sections whose size varies
 };
 
-size_t index_batch_rows(const Index *index) {
+static size_t batch_rows(const Index *index) {
   size_t tail = (size_t)index->family->settings.tail;
   size_t fitting = BATCH_BYTES / (index->family->signature_size + sizeof(int64_t));
   // A small `tail` shrinks the batch too, which lets tests reach every path with few rows.
   return min_size(tail < 1024 ? 4 * tail * tail : fitting, min_size(fitting, MOST_RUN_ROWS / 2));
+}
+
+bool index_has_batch(const Index *index) {
+  const Tail *tail = &index->tail;
+  return tail->tokens.count * 8 >= BATCH_BYTES || tail->rowids.count >= batch_rows(index);
 }
 
 typedef struct Seal {
@@ -70,6 +76,7 @@ typedef struct Merge {
   RunReader readers[MOST_MERGED];
   size_t count;
   uint32_t rows;
+  uint64_t section_bytes;
   bool is_full; // waiting would bring it no more runs
   RunReader *current;
   MergedRows merged;
@@ -136,18 +143,24 @@ static unsigned run_tier(const Run *run) {
 }
 
 static void merge_take(Merge *merge, Run *run) {
-  bool fits = merge->count < MOST_MERGED && merge->rows + run_live(run) <= MOST_RUN_ROWS;
+  bool fits = merge->count < MOST_MERGED && merge->rows + run_live(run) <= MOST_RUN_ROWS &&
+              (layout_of(merge->merged.family)->section_size ||
+               merge->section_bytes + run->section_size <= MOST_MERGED_BYTES);
   merge->is_full |= !fits && run_live(run) <= MOST_RUN_ROWS / SMALL_FAN_IN;
   if (!fits) return;
   merge->readers[merge->count++].run = run;
   merge->rows += run_live(run);
+  merge->section_bytes += run->section_size;
 }
 
 // Gathers the merge that the run at `first` should lead, and says whether it is due.
 static bool plan_merge(const Index *index, size_t first, bool fully, Merge *merge) {
   Run *lead = index->runs.at[first];
-  *merge = (Merge){
-      .readers[0].run = lead, .count = 1, .rows = run_live(lead), .merged.family = index->family};
+  *merge = (Merge){.readers[0].run = lead,
+                   .count = 1,
+                   .rows = run_live(lead),
+                   .section_bytes = lead->section_size,
+                   .merged.family = index->family};
   if (!fully && lead->dead_count > lead->count / 3) return true;
   for (size_t i = first + 1; i < index->runs.count; i++) {
     Run *run = index->runs.at[i];

@@ -4,8 +4,8 @@
 
 #include "index/index.h"
 
-// The most rows that the tail holds while a statement is still writing.
-size_t index_batch_rows(const Index *index);
+// Whether the tail holds as much as it may while a statement is still writing.
+bool index_has_batch(const Index *index);
 bool index_seal(Task *task, Index *index);
 // Merges what is due or, if `fully`, all that can be. The tail must be empty.
 bool index_merge(Task *task, Index *index, bool fully);

@@ -139,12 +139,13 @@ int64_t index_rowid_ceiling(const Index *index) {
   return ceiling > 0 ? ceiling : 0;
 }
 
-bool index_make_room(Task *task, Index *index, const Place *to_kill, int64_t to_add) {
+bool index_make_room(Task *task, Index *index, const Place *to_kill, int64_t to_add,
+                     const uint8_t *signature) {
   if (!to_kill->found && index_rows(index) >= MOST_TABLE_ROWS)
     return task_fail(task, FAULT_TOO_BIG, "the table is at its limit of %u rows: start another",
                      MOST_TABLE_ROWS);
   return (!to_kill->run || run_allow_kills(task, to_kill->run)) &&
-         tail_make_room(task, &index->tail, to_add, index->family->signature_size);
+         tail_make_room(task, &index->tail, index->family, to_add, signature);
 }
 
 void index_kill(Index *index, const Place *place) {
@@ -157,7 +158,7 @@ void index_kill(Index *index, const Place *place) {
 }
 
 void index_add(Index *index, int64_t rowid, const uint8_t *signature) {
-  tail_add(&index->tail, rowid, signature, index->family->signature_size);
+  tail_add(&index->tail, index->family, rowid, signature);
   ++*(signature ? &index->signed_rows : &index->blank_rows);
   index->version++;
 }

@@ -15,11 +15,13 @@ typedef struct Index {
   Runs runs;
   Tail tail;
   uint32_t next_run;
+  uint32_t table_run; // the number under which the model's table is stored, or 0
   uint64_t signed_rows, blank_rows;
   uint64_t version;        // rises with every change
   uint64_t family_version; // rises when `family` is replaced
   size_t cache_limit, cache_slack;
-  size_t pins; // open joins, for which runs must stay as they are
+  size_t pins;          // open joins, for which runs must stay as they are
+  size_t open_searches; // for which learned weights must
   Random eviction;
 } Index;
 
@@ -61,9 +63,10 @@ void rowid_scan_free(RowidScan *scan);
 int64_t index_rowid_ceiling(const Index *index);
 
 // Reserves memory, after which `index_kill` and `index_add` cannot fail.
-bool index_make_room(Task *task, Index *index, const Place *to_kill, int64_t to_add);
+bool index_make_room(Task *task, Index *index, const Place *to_kill, int64_t to_add,
+                     const uint8_t *signature);
 void index_kill(Index *index, const Place *place);
-// The rowid must not be live. `signature` is NULL for a blank row.
+// The rowid must not be live. `signature` is from `family_append_signed`, or NULL for a blank row.
 void index_add(Index *index, int64_t rowid, const uint8_t *signature);
 
 // Evicts pages down to the cache limit. Call it where no page pointer is held.

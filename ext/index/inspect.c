@@ -1,6 +1,7 @@
 #include "index/inspect.h"
 
 #include "index/layout.h"
+#include "index/record.h"
 
 static bool check_rows_in_order(Task *task, Run *run) {
   RunReader reader = {.run = run};
@@ -19,6 +20,15 @@ static bool check_rowids_unique(Task *task, Index *index) {
   return ok;
 }
 
+static bool check_model_table(Task *task, const Index *index) {
+  const Model *model = &index->family->model;
+  Bytes table = {0};
+  bool ok = !index->table_run ||
+            model_table_read(task, index, model->table.count, model->table_digest, &table);
+  array_free(&table);
+  return ok;
+}
+
 bool index_check(Task *task, Index *index) {
   const Family *family = index->family;
   for (size_t i = 0; i < index->runs.count; i++) {
@@ -27,7 +37,7 @@ bool index_check(Task *task, Index *index) {
                      : layout_of(family)->check(task, family, run)))
       return false;
   }
-  return check_rowids_unique(task, index);
+  return check_model_table(task, index) && check_rowids_unique(task, index);
 }
 
 bool index_largest_bucket(Task *task, Index *index, size_t *rows) {

@@ -34,6 +34,7 @@ typedef struct MergedRows {
 // No function here is given a blank run.
 typedef struct Layout {
   // Storing. `seal` and `merge` pass the layout's section of the new run to `run_writer_append`.
+  // `section_size` is NULL where the count of rows does not settle it.
   size_t (*section_size)(const Family *family, uint32_t rows);
   bool (*seal)(Task *task, const SealedRows *rows, RunWriter *writer);
   bool (*merge)(Task *task, const MergedRows *rows, RunWriter *writer);
@@ -43,10 +44,13 @@ typedef struct Layout {
   // One round of a query: adds rows of the runs to the gatherer's candidates. The search verifies
   // the best of them, which may lower the cutoff, and asks again while the answer is PROBE_MORE.
   bool (*gather)(Task *task, Gatherer *gatherer, Coverage *coverage);
+  // Only for a family with tokens, whose candidates have exact scores: that of one live row.
+  bool (*score)(Task *task, Gatherer *gatherer, const Place *place, Score *score);
   // One short step of a join: offers it more pairs, each only once, or sets `finished`.
   bool (*pair)(Task *task, Join *join, bool *finished);
 
   // A bucket is the rows that a query meets first, such as those with one key in one band.
+  // A family with tokens has no use for the first two.
   bool (*share_bucket)(const Family *family, const uint8_t *a, const uint8_t *b);
   // Appends the ordinals in one bucket that has every row with this exported signature.
   bool (*list_bucket)(Task *task, const Family *family, Run *run, const uint8_t *signature,
@@ -55,6 +59,7 @@ typedef struct Layout {
 } Layout;
 
 const Layout *layout_bands(void);
+const Layout *layout_postings(void);
 
 const Layout *layout_of(const Family *family);
 

@@ -30,7 +30,7 @@ typedef struct Run {
   int64_t first, last;
   uint64_t checksum;
   uint8_t *dead;       // a bit a row, or NULL
-  size_t section_size; // in bytes; not stored, since the layout knows it
+  size_t section_size; // in bytes; stored only where the layout cannot work it out
   // Derived by `run_open`:
   Pager *pager;
   size_t signature_size;

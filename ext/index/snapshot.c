@@ -14,6 +14,14 @@ static bool hold_runs(Task *task, Snapshot *snapshot, uint64_t *count) {
   return array_push(task, &snapshot->starts, (uint32_t)*count);
 }
 
+static bool keep_tail_tokens(Task *task, Snapshot *snapshot, size_t place, uint64_t row) {
+  size_t count;
+  const uint64_t *tokens = tail_tokens(&snapshot->index->tail, place, &count);
+  for (size_t i = 0; i < count; i++)
+    if (!array_push(task, &snapshot->tail_tokens, (Keyed){tokens[i], row})) return false;
+  return task_work(task, 3 * count);
+}
+
 bool snapshot_open(Task *task, Snapshot *snapshot, Index *index) {
   *snapshot = (Snapshot){
       .index = index, .version = index->version, .family_version = index->family_version};
@@ -23,7 +31,9 @@ bool snapshot_open(Task *task, Snapshot *snapshot, Index *index) {
   if (!hold_runs(task, snapshot, &count)) return false;
   for (size_t i = 0; i < index->tail.states.count; i++) {
     if (index->tail.states.at[i] != ROW_SIGNED) continue;
-    if (!array_push(task, &snapshot->tail_rowids, index->tail.rowids.at[i]) ||
+    if ((index->family->kind->has_tokens &&
+         !keep_tail_tokens(task, snapshot, i, count + snapshot->tail_rowids.count)) ||
+        !array_push(task, &snapshot->tail_rowids, index->tail.rowids.at[i]) ||
         !bytes_append(task, &snapshot->tail_signatures, index->tail.signatures.at + i * size, size))
       return false;
   }
@@ -31,7 +41,9 @@ bool snapshot_open(Task *task, Snapshot *snapshot, Index *index) {
   if (count >= UINT32_MAX)
     return task_fail(task, FAULT_TOO_BIG, "too many deleted rows remain: run 'optimize' first");
   snapshot->count = (uint32_t)count;
-  if (!bytes_zero(task, &snapshot->left_out, divide_up(snapshot->count, 8))) return false;
+  if (!sort_keyed(task, snapshot->tail_tokens.at, snapshot->tail_tokens.count) ||
+      !bytes_zero(task, &snapshot->left_out, divide_up(snapshot->count, 8)))
+    return false;
   for (size_t i = 0; i < snapshot->runs.count; i++) {
     const Run *run = snapshot->runs.at[i];
     for (uint32_t ordinal = 0; run->dead && ordinal < run->count; ordinal++)
@@ -48,6 +60,7 @@ void snapshot_close(Snapshot *snapshot) {
   array_free(&snapshot->starts);
   array_free(&snapshot->tail_rowids);
   array_free(&snapshot->tail_signatures);
+  array_free(&snapshot->tail_tokens);
   array_free(&snapshot->left_out);
   *snapshot = (Snapshot){0};
 }

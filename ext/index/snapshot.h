@@ -11,6 +11,7 @@ typedef struct Snapshot {
   Numbers starts; // each run's first row, then the tail's
   Rowids tail_rowids;
   Bytes tail_signatures;
+  KeyedList tail_tokens; // where rows have them: token and row, in order
   uint32_t count;
   Bytes left_out; // a bit a row: dead ones, and whichever the caller adds
 } Snapshot;

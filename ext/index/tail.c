@@ -5,13 +5,24 @@ static bool keeps_order(const Tail *tail, int64_t rowid) {
   return tail->in_order == count && (count == 0 || rowid > tail->rowids.at[count - 1]);
 }
 
-bool tail_make_room(Task *task, Tail *tail, int64_t rowid, size_t signature_size) {
+bool tail_make_room(Task *task, Tail *tail, const Family *family, int64_t rowid,
+                    const uint8_t *signature) {
   return array_make_room(task, &tail->rowids, 1) && array_make_room(task, &tail->states, 1) &&
-         array_make_room(task, &tail->signatures, signature_size) &&
+         array_make_room(task, &tail->signatures, family->signature_size) &&
+         (!family->kind->has_tokens ||
+          (array_make_room(task, &tail->tokens, signed_tokens(family, signature).size / 8) &&
+           array_make_room(task, &tail->token_ends, 1))) &&
          (keeps_order(tail, rowid) || map_make_room(task, &tail->places));
 }
 
-void tail_add(Tail *tail, int64_t rowid, const uint8_t *signature, size_t signature_size) {
+static void add_tokens(Tail *tail, Span tokens) {
+  if (tokens.size) memcpy(tail->tokens.at + tail->tokens.count, tokens.bytes, tokens.size);
+  tail->tokens.count += tokens.size / 8;
+  tail->token_ends.at[tail->token_ends.count++] = tail->tokens.count;
+}
+
+void tail_add(Tail *tail, const Family *family, int64_t rowid, const uint8_t *signature) {
+  size_t signature_size = family->signature_size;
   if (keeps_order(tail, rowid))
     tail->in_order++;
   else
@@ -25,6 +36,7 @@ void tail_add(Tail *tail, int64_t rowid, const uint8_t *signature, size_t signat
   else
     memset(stored, 0, signature_size);
   tail->signatures.count += signature_size;
+  if (family->kind->has_tokens) add_tokens(tail, signed_tokens(family, signature));
 }
 
 bool tail_find(const Tail *tail, int64_t rowid, uint32_t *place) {
@@ -44,6 +56,7 @@ bool tail_find(const Tail *tail, int64_t rowid, uint32_t *place) {
 
 void tail_clear(Tail *tail) {
   tail->rowids.count = tail->states.count = tail->signatures.count = tail->in_order = 0;
+  tail->tokens.count = tail->token_ends.count = 0;
   map_clear(&tail->places);
 }
 
@@ -51,6 +64,8 @@ void tail_free(Tail *tail) {
   array_free(&tail->rowids);
   array_free(&tail->states);
   array_free(&tail->signatures);
+  array_free(&tail->tokens);
+  array_free(&tail->token_ends);
   map_free(&tail->places);
   tail->in_order = 0;
 }

@@ -1,5 +1,6 @@
 #include "join/crowd.h"
 
+#include "family/token_sets.h"
 #include "value/set.h"
 #include "value/signature.h"
 
@@ -9,28 +10,12 @@ enum {
   LARGEST_ROW_BYTES = 1 << 20,
 };
 
-static Score jaccard_score(double overlap, double a, double b) {
-  double all = fmax(overlap, a + b - overlap);
-  return (Score){(all - overlap) / all, overlap / all};
-}
-
-static double jaccard_largest_partner(double threshold, double size, double overlap) {
-  return overlap + overlap / threshold - size;
-}
-
-// NULL where the metric is not one of overlaps.
-static const OverlapMeasure *overlap_measure(const Family *family) {
-  static const OverlapMeasure jaccard = {jaccard_score, jaccard_largest_partner};
-  int64_t metric = family->settings.metric;
-  return metric == METRIC_JACCARD || metric == METRIC_WEIGHTED_JACCARD ? &jaccard : NULL;
-}
-
 static double least_similarity(const JoinRequest *request) {
   return 1 - bounds_reach(&request->bounds, request->index->family);
 }
 
 bool crowds_apply(const JoinRequest *request) {
-  return request->source.columns && overlap_measure(request->index->family) &&
+  return request->source.columns && request->index->family->metric->pair_measure &&
          least_similarity(request) > 0;
 }
 
@@ -57,7 +42,10 @@ static bool read_elements(Task *task, Crowd *crowd, uint32_t place, Elements *el
   Value *value = &crowd->value;
   if (!read_row(task, crowd, place, value) || (value->streamed && !set_sort(task, value)))
     return false;
-  bool weighted = request->index->family->settings.metric == METRIC_WEIGHTED_JACCARD;
+  const Family *family = request->index->family;
+  if (family->kind->weighs && value->kind == VALUE_PRESENT && !token_set_weigh(task, family, value))
+    return false;
+  bool weighted = family->kind->weighs || family->settings.metric == METRIC_WEIGHTED_JACCARD;
   *elements = (Elements){value->elements.at, weighted ? value->weights.at : NULL,
                          value->kind == VALUE_PRESENT ? value->elements.count : 0};
   return true;
@@ -71,7 +59,7 @@ static void close_block(Crowd *crowd) {
 
 static bool open_next_block(Task *task, Crowd *crowd) {
   const JoinRequest *join = &crowd->request;
-  PrefixRequest request = {overlap_measure(join->index->family), least_similarity(join),
+  PrefixRequest request = {join->index->family->metric->pair_measure, least_similarity(join),
                            join->bounds, crowd->matching, .has_outsiders = crowd->block_end > 0};
   size_t most = join_spare_bytes(join->index);
   close_block(crowd);
@@ -98,7 +86,7 @@ static bool match_first_row(Task *task, Crowd *crowd) {
   if ((crowd->place == 1 && !read_row(task, crowd, 0, &crowd->first)) ||
       !read_row(task, crowd, crowd->place, &crowd->value) ||
       (crowd->first.kind == VALUE_PRESENT && crowd->value.kind == VALUE_PRESENT &&
-       !family->metric->measure(task, &crowd->first, &crowd->value, INFINITY, &score)))
+       !family_score_pair(task, family, &crowd->first, &crowd->value, INFINITY, &score)))
     return false;
   if (!bounds_admit(&request->bounds, score)) return open_next_block(task, crowd);
   if (crowd->place + 1 == crowd->count) crowd->next = crowd->count;

@@ -23,7 +23,7 @@ bool join_open(Task *task, Join *join, const JoinRequest *request, bool connecti
     return false;
   join->exhausted = snapshot->count < 2 || reach < 0;
   if (join->exhausted) return true;
-  join->verifies = request->source.columns && !family->kind->lossless;
+  join->verifies = request->source.columns && !family->kind->lossless && !family->kind->has_tokens;
   join->verifier =
       (Verifier){snapshot, request->source, request->bounds, reach, .connecting = connecting};
   if (!array_resize(task, &join->next_copy, (size_t)snapshot->count)) return false;

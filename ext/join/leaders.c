@@ -55,8 +55,8 @@ static bool add_member(Task *task, Splitter *splitter, int64_t member, int64_t l
 static bool search_for_followers(Task *task, Splitter *splitter, int64_t leader) {
   const JoinRequest *join = splitter->request;
   Search *search = &splitter->search;
-  Request request = {join->bounds, splitter->free_count, join->recall, .admit = admit_free_row,
-                     .filter = splitter};
+  Request request = {join->bounds,     splitter->free_count,    join->recall,
+                     .as_pairs = true, .admit = admit_free_row, .filter = splitter};
   // Among a few free rows, comparing signatures is quicker than probing, and misses less.
   if (splitter->free_count <= LISTED_FREE_ROWS) request.only = list_free_rows(splitter);
   if (!search_start_at_row(task, search, join->index, &join->source, &request, leader))

@@ -5,8 +5,9 @@
 #include "join/join.h"
 
 typedef struct Pair {
-  int64_t a, b; // a < b
+  int64_t a, b; // a < b, unless `a` is the smaller set and lies within `b`
   Score score;
+  bool a_is_within;
 } Pair;
 
 typedef struct Pairs {

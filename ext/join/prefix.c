@@ -15,9 +15,12 @@ enum {
 struct PrefixFilter {
   PrefixRequest request;
   PrefixIndex index;
+  bool shares_index; // another filter owns it
+  Numbers skips;     // by posting: so many more from there on are known to be of one group
   Numbers groups; // a forest of the sets, and of one more item for those that MATCH_ONCE has used
   Numbers counts; // by set: the mark of the last query to meet it + the counted tokens they share
   // Of the query:
+  Prefix prefix;
   uint32_t query_mark, largest_partners[SETTLED + 1]; // by count
   Bytes held_bits;                                    // a bit a token, lowest first
   Doubles held_weights;                               // by token
@@ -35,9 +38,16 @@ typedef struct PrefixQuery {
 } PrefixQuery;
 
 static bool make_room_for_queries(Task *task, PrefixFilter *filter) {
-  if (!array_resize(task, &filter->counts, filter->index.count)) return false;
-  size_t tokens = filter->index.ranks.count;
-  if (!filter->index.sets->list.weights.at)
+  const PrefixIndex *index = &filter->index;
+  if (!array_resize(task, &filter->counts, index->count)) return false;
+  if (filter->request.matching != MATCH_ALL) {
+    if (!forest_plant(task, &filter->groups, (size_t)index->count + 1) ||
+        !array_resize(task, &filter->skips, index->postings.count))
+      return false;
+    memset(filter->skips.at, 0, filter->skips.count * sizeof(uint32_t));
+  }
+  size_t tokens = max_size(index->ranks.count, index->starts.count);
+  if (!index->sets->list.weights.at && !index->sets->list.token_weights.at)
     return bytes_zero(task, &filter->held_bits, tokens / 8 + 8);
   if (!array_resize(task, &filter->held_weights, tokens)) return false;
   memset(filter->held_weights.at, 0, tokens * sizeof(double));
@@ -51,17 +61,28 @@ PrefixFilter *prefix_open(Task *task, const Sets *sets, const PrefixRequest *req
   filter->index =
       (PrefixIndex){sets, request->measure, request->threshold, request->has_outsiders,
                     .smaller_only = !request->has_outsiders && request->matching != MATCH_ONCE};
-  if (prefix_index_build(task, &filter->index) && make_room_for_queries(task, filter) &&
-      (request->matching == MATCH_ALL ||
-       forest_plant(task, &filter->groups, filter->index.count + 1)))
+  if (prefix_index_build(task, &filter->index) && make_room_for_queries(task, filter))
     return filter;
+  prefix_close(filter);
+  return NULL;
+}
+
+PrefixFilter *prefix_share(Task *task, const PrefixFilter *owner) {
+  PrefixFilter *filter = memory_zeroed(task, 1, sizeof *filter);
+  if (!filter) return NULL;
+  filter->request = owner->request;
+  filter->index = owner->index;
+  filter->shares_index = true;
+  if (make_room_for_queries(task, filter)) return filter;
   prefix_close(filter);
   return NULL;
 }
 
 void prefix_close(PrefixFilter *filter) {
   if (!filter) return;
-  prefix_index_free(&filter->index);
+  if (!filter->shares_index) prefix_index_free(&filter->index);
+  array_free(&filter->skips);
+  array_free(&filter->prefix.tokens);
   array_free(&filter->groups);
   array_free(&filter->counts);
   array_free(&filter->held_bits);
@@ -75,9 +96,9 @@ static void toggle_held(PrefixFilter *filter, PrefixQuery *query) {
   query->held = !query->held;
   for (size_t i = 0; i < set.count; i++) {
     uint32_t first = stretch_first(set.stretches[i]), length = stretch_length(set.stretches[i]);
-    for (uint32_t token = first; set.weights && token < first + length; token++)
-      filter->held_weights.at[token] = query->held ? set.weights[i] : 0;
-    if (set.weights) continue;
+    for (uint32_t token = first; has_weights(set) && token < first + length; token++)
+      filter->held_weights.at[token] = query->held ? weight_of(set, i) : 0;
+    if (has_weights(set)) continue;
     uint8_t *bits = filter->held_bits.at + first / 8;
     store_u64(bits, load_u64(bits) ^ (((uint64_t)1 << length) - 1) << first % 8);
   }
@@ -93,12 +114,16 @@ static inline uint32_t count_ones(uint32_t bits) {
 // Weights are added in the order of the set's elements, as the metric adds them.
 static double overlap_with(const PrefixFilter *filter, Set set) {
   size_t shared = 0;
-  for (size_t i = 0; !set.weights && i < set.count; i++) {
+  for (size_t i = 0; !has_weights(set) && i < set.count; i++) {
     uint32_t first = stretch_first(set.stretches[i]), length = stretch_length(set.stretches[i]);
     shared += count_ones((uint32_t)(load_u64(filter->held_bits.at + first / 8) >> first % 8)
                          << (32 - length));
   }
   double overlap = (double)shared;
+  for (size_t i = 0; set.token_weights && i < set.count; i++)
+    for (uint32_t token = stretch_first(set.stretches[i]), end = stretch_end(set.stretches[i]);
+         token < end; token++)
+      overlap += filter->held_weights.at[token];
   for (size_t i = 0; set.weights && i < set.count; i++)
     for (uint32_t token = stretch_first(set.stretches[i]), end = stretch_end(set.stretches[i]);
          token < end; token++) {
@@ -151,11 +176,13 @@ static bool try_candidates(Task *task, PrefixFilter *filter, PrefixQuery *query)
 
 // Steps over postings of the query's group, so that a large cluster costs one step and not one a
 // member. Groups only ever merge, so the step is remembered.
-static Posting *skip_group(PrefixFilter *filter, PrefixQuery *query, Posting *first,
-                           const Posting *end) {
-  Posting *next = first + first->skip;
-  for (; next < end && in_group(filter, query, next->set); next += next->skip) query->scanned++;
-  first->skip = (uint32_t)(next - first);
+static const Posting *skip_group(PrefixFilter *filter, PrefixQuery *query, const Posting *first,
+                                 const Posting *end) {
+  uint32_t *skips = filter->skips.at + (first - filter->index.postings.at);
+  const Posting *next = first + 1 + *skips;
+  for (; next < end && in_group(filter, query, next->set); next += 1 + skips[next - first])
+    query->scanned++;
+  *skips = (uint32_t)(next - first) - 1;
   return next;
 }
 
@@ -175,7 +202,7 @@ static inline bool add_candidate(Task *task, PrefixFilter *filter, PrefixQuery *
 // rest. It is ruled out if the first that it shares comes too late in either set.
 static bool count_shared_token(Task *task, PrefixFilter *filter, PrefixQuery *query,
                                PrefixToken token) {
-  Posting *posting = filter->index.postings.at + filter->index.starts.at[token.rank];
+  const Posting *posting = filter->index.postings.at + filter->index.starts.at[token.rank];
   const Posting *end = filter->index.postings.at + filter->index.starts.at[token.rank + 1];
   uint32_t *counts = filter->counts.at, mark = filter->query_mark, size = coarse(query->set.size);
   size_t listed = (size_t)(end - posting);
@@ -200,7 +227,7 @@ static bool count_shared_token(Task *task, PrefixFilter *filter, PrefixQuery *qu
 
 // Takes the sets for which this may be the first shared token.
 static bool scan_postings(Task *task, PrefixFilter *filter, PrefixQuery *query, PrefixToken token) {
-  Posting *posting = filter->index.postings.at + filter->index.starts.at[token.rank];
+  const Posting *posting = filter->index.postings.at + filter->index.starts.at[token.rank];
   const Posting *end = filter->index.postings.at + filter->index.starts.at[token.rank + 1];
   uint64_t stop = ((uint64_t)token.largest_partner + 1) << 32;
   uint32_t size = coarse(query->set.size);
@@ -227,8 +254,8 @@ static void begin_counting(PrefixFilter *filter, const PrefixQuery *query) {
     memset(filter->counts.at, 0, filter->counts.count * sizeof(uint32_t));
     filter->query_mark = SETTLED + 1;
   }
-  for (size_t count = 1; count < min_size(filter->index.prefix.count, SETTLED - 1); count++) {
-    double overlap = filter->index.uncounted + (double)count * filter->index.heaviest_counted;
+  for (size_t count = 1; count < min_size(filter->prefix.tokens.count, SETTLED - 1); count++) {
+    double overlap = filter->prefix.uncounted + (double)count * filter->prefix.heaviest_counted;
     double largest = largest_partner(&filter->index, query->set.size, overlap);
     filter->largest_partners[count] = largest > 0 ? coarse(largest) : 0;
   }
@@ -237,12 +264,13 @@ static void begin_counting(PrefixFilter *filter, const PrefixQuery *query) {
 
 static bool run_query(Task *task, PrefixFilter *filter, PrefixQuery *query) {
   query->matches->count = 0;
-  if (!prefix_find(task, &filter->index, query->number, filter->index.least_size)) return false;
+  if (!prefix_find(task, &filter->index, query->number, filter->index.least_size, &filter->prefix))
+    return false;
   begin_counting(filter, query);
-  const PrefixToken *prefix = filter->index.prefix.at;
-  for (size_t i = 1; i < filter->index.prefix.count; i++)
+  const PrefixToken *prefix = filter->prefix.tokens.at;
+  for (size_t i = 1; i < filter->prefix.tokens.count; i++)
     __builtin_prefetch(filter->index.postings.at + filter->index.starts.at[prefix[i].rank]);
-  for (size_t i = 1; i < filter->index.prefix.count; i++) {
+  for (size_t i = 1; i < filter->prefix.tokens.count; i++) {
     bool too_common = query->scanned > 2 * (size_t)filter->index.count;
     PrefixToken token = prefix[too_common ? 0 : i];
     bool counted = !too_common && token.rank < filter->index.counted_ranks;

@@ -32,6 +32,9 @@ typedef struct PrefixFilter PrefixFilter;
 
 // The sets must stay as they are until it is closed.
 PrefixFilter *prefix_open(Task *task, const Sets *sets, const PrefixRequest *request);
+// Another filter on the same sets, for another thread. It takes no outsiders, knows nothing of what
+// the first has connected, and must be closed before it.
+PrefixFilter *prefix_share(Task *task, const PrefixFilter *owner);
 void prefix_close(PrefixFilter *filter);
 
 // Lists matches of one of the filter's own sets. Calls for every set give each pair once.

@@ -12,8 +12,10 @@ enum {
 
 #define UNSHARED UINT32_MAX // the rank of a token that cannot be in two sets
 
-static inline double weight_of(Set set, size_t stretch) {
-  return set.weights ? set.weights[stretch] : 1;
+static bool make_room_for_ranks(Task *task, PrefixIndex *index, size_t ranks) {
+  if (!array_resize(task, &index->starts, ranks + 1)) return false;
+  memset(index->starts.at, 0, index->starts.count * sizeof(uint32_t));
+  return true;
 }
 
 static bool rank_tokens(Task *task, PrefixIndex *index) {
@@ -37,9 +39,7 @@ static bool rank_tokens(Task *task, PrefixIndex *index) {
     ok = task_work(task, 2);
   }
   memory_free(next);
-  if (!ok || !array_resize(task, &index->starts, (size_t)ranks + 1)) return false;
-  memset(index->starts.at, 0, index->starts.count * sizeof(uint32_t));
-  return true;
+  return ok && make_room_for_ranks(task, index, ranks);
 }
 
 // Sorts the set's shareable tokens by rank. Those of a template have consecutive ranks, and are
@@ -87,7 +87,7 @@ static bool rank_set(Task *task, PrefixIndex *index, Set set, size_t number) {
 }
 
 bool prefix_prepare_set(Task *task, PrefixIndex *index, Set set, size_t number) {
-  if (!rank_set(task, index, set, number)) return false;
+  if (!index->sets->is_ranked && !rank_set(task, index, set, number)) return false;
   Set ranked = set_at(&index->ranked, number);
   unsigned shift = 64 - bits_to_count(8 * index->outline_size);
   uint8_t *outline =
@@ -107,39 +107,41 @@ bool prefix_prepare_set(Task *task, PrefixIndex *index, Set set, size_t number) 
   return true;
 }
 
-bool prefix_find(Task *task, PrefixIndex *index, size_t number, double least) {
+bool prefix_find(Task *task, const PrefixIndex *index, size_t number, double least,
+                 Prefix *prefix) {
   Set set = set_at(&index->ranked, number);
   double rest = index->summaries.at[number].shareable,
          largest = largest_partner(index, set.size, rest);
-  index->prefix.count = 0;
-  index->uncounted = rest;
-  index->heaviest_counted = 0;
+  prefix->tokens.count = 0;
+  prefix->uncounted = rest;
+  prefix->heaviest_counted = 0;
   if (!set.count || largest < least || largest < rest) return true;
-  if (!array_push(task, &index->prefix, (PrefixToken){EVERYONE, coarse(largest)})) return false;
+  if (!array_push(task, &prefix->tokens, (PrefixToken){EVERYONE, coarse(largest)})) return false;
   for (size_t i = 0; i < set.count; i++) {
     double weight = weight_of(set, i);
-    if (!array_make_room(task, &index->prefix, LONGEST_STRETCH) || !task_work(task, 20))
+    if (!array_make_room(task, &prefix->tokens, LONGEST_STRETCH) || !task_work(task, 20))
       return false;
     for (uint32_t rank = stretch_first(set.stretches[i]); rank < stretch_end(set.stretches[i]);
          rank++) {
       bool may_be_first = largest >= least && largest >= rest;
       if (!may_be_first && rank >= index->counted_ranks) return true;
-      index->prefix.at[index->prefix.count++] =
+      prefix->tokens.at[prefix->tokens.count++] =
           (PrefixToken){rank, may_be_first ? coarse(largest) : 0};
       rest -= weight;
       largest = may_be_first ? largest_partner(index, set.size, rest) : -INFINITY;
       if (rank >= index->counted_ranks) continue;
-      index->uncounted = rest;
-      if (weight > index->heaviest_counted) index->heaviest_counted = weight;
+      prefix->uncounted = rest;
+      if (weight > prefix->heaviest_counted) prefix->heaviest_counted = weight;
     }
   }
   return true;
 }
 
-static bool find_indexed_prefix(Task *task, PrefixIndex *index, uint32_t number) {
+static bool find_indexed_prefix(Task *task, const PrefixIndex *index, uint32_t number,
+                                Prefix *prefix) {
   // A set that counts as larger may be smaller by what `coarse` drops.
   double least = index->summaries.at[number].size * (1 - 0x1p-19);
-  return prefix_find(task, index, number, index->smaller_only ? least : 0);
+  return prefix_find(task, index, number, index->smaller_only ? least : 0, prefix);
 }
 
 static size_t outline_size_for(const Sets *sets, double threshold) {
@@ -166,13 +168,14 @@ static bool prepare_sets(Task *task, PrefixIndex *index) {
 
 // Counts the sets that may match another: in `starts` those whose prefix has each rank, and in
 // `holders` those that have it at all.
-static bool count_postings(Task *task, PrefixIndex *index, uint32_t *holders, Words *by_size) {
+static bool count_postings(Task *task, PrefixIndex *index, Prefix *prefix, uint32_t *holders,
+                           Words *by_size) {
   for (uint32_t number = 0; number < index->count; number++) {
     Set set = set_at(&index->ranked, number);
-    if (!find_indexed_prefix(task, index, number)) return false;
-    if (!index->prefix.count) continue;
+    if (!find_indexed_prefix(task, index, number, prefix)) return false;
+    if (!prefix->tokens.count) continue;
     if (!array_push(task, by_size, (uint64_t)coarse(set.size) << 32 | number)) return false;
-    for (size_t i = 0; i < index->prefix.count; i++) index->starts.at[index->prefix.at[i].rank]++;
+    for (size_t i = 0; i < prefix->tokens.count; i++) index->starts.at[prefix->tokens.at[i].rank]++;
     for (size_t i = 0; i < set.count; i++)
       for (uint32_t rank = stretch_first(set.stretches[i]); rank < stretch_end(set.stretches[i]);
            rank++)
@@ -209,20 +212,20 @@ static bool choose_counted_ranks(Task *task, PrefixIndex *index, const uint32_t 
 }
 
 // Filling from the back turns each end into a start.
-static bool index_prefixes(Task *task, PrefixIndex *index) {
+static bool index_prefixes(Task *task, PrefixIndex *index, Prefix *prefix) {
   Words by_size = {0};
   uint32_t *holders = memory_zeroed(task, index->starts.count, sizeof *holders);
-  bool ok = holders && count_postings(task, index, holders, &by_size) &&
+  bool ok = holders && count_postings(task, index, prefix, holders, &by_size) &&
             choose_counted_ranks(task, index, holders) &&
             sort_upper_halves(task, by_size.at, by_size.count);
   memory_free(holders);
   for (size_t n = by_size.count; ok && n-- > 0;) {
     uint32_t number = (uint32_t)by_size.at[n], size = (uint32_t)(by_size.at[n] >> 32);
-    ok = find_indexed_prefix(task, index, number);
-    for (size_t i = 0; ok && i < index->prefix.count; i++) {
-      PrefixToken token = index->prefix.at[i];
+    ok = find_indexed_prefix(task, index, number, prefix);
+    for (size_t i = 0; ok && i < prefix->tokens.count; i++) {
+      PrefixToken token = prefix->tokens.at[i];
       index->postings.at[--index->starts.at[token.rank]] =
-          (Posting){number, size, token.largest_partner, 1};
+          (Posting){number, size, token.largest_partner};
     }
   }
   array_free(&by_size);
@@ -231,23 +234,29 @@ static bool index_prefixes(Task *task, PrefixIndex *index) {
 
 bool prefix_index_build(Task *task, PrefixIndex *index) {
   index->count = (uint32_t)index->sets->list.sizes.count;
-  return rank_tokens(task, index) && prepare_sets(task, index) && index_prefixes(task, index);
+  const Sets *sets = index->sets;
+  Prefix prefix = {0};
+  if (sets->is_ranked) index->ranked = sets->list;
+  bool ok = (sets->is_ranked ? make_room_for_ranks(task, index, (size_t)sets->ranked_tokens + 1)
+                             : rank_tokens(task, index)) &&
+            prepare_sets(task, index) && index_prefixes(task, index, &prefix);
+  array_free(&prefix.tokens);
+  return ok;
 }
 
 void prefix_index_free(PrefixIndex *index) {
   array_free(&index->ranks);
-  set_list_free(&index->ranked);
+  if (!index->sets->is_ranked) set_list_free(&index->ranked);
   array_free(&index->summaries);
   array_free(&index->outlines);
   array_free(&index->starts);
   array_free(&index->postings);
   array_free(&index->sorted);
-  array_free(&index->prefix);
 }
 
 size_t prefix_bytes(const Sets *sets, double threshold) {
   size_t count = sets->list.sizes.count;
-  return most_postings(sets, threshold) * sizeof(Posting) + set_list_bytes(&sets->list) +
-         sets->tallies.count * (sets->list.weights.at ? 20 : 12) +
+  return most_postings(sets, threshold) * (sizeof(Posting) + sizeof(uint32_t)) +
+         set_list_bytes(&sets->list) + sets->tallies.count * (sets->list.weights.at ? 20 : 12) +
          count * (sizeof(Summary) + 20 + outline_size_for(sets, threshold));
 }

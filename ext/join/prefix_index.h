@@ -4,16 +4,7 @@
 #define LSH_JOIN_PREFIX_INDEX_H
 
 #include "join/sets.h"
-#include "value/value.h"
-
-// A measure that depends only on two sizes and an overlap: the sum, over shared tokens, of the
-// lesser weight. Jaccard is one; so are containment, and the cosine with squared weights.
-typedef struct OverlapMeasure {
-  Score (*score)(double overlap, double a, double b);
-  // The largest that another set can be and still reach the threshold with a set of `size`, if they
-  // share no more than `overlap`. It must not fall as the overlap grows.
-  double (*largest_partner)(double threshold, double size, double overlap);
-} OverlapMeasure;
+#include "value/metric.h"
 
 // A token's rank is its place in the order of rarity. Every prefix also starts with a made-up token
 // of this rank, whose postings are the way out where prefixes have too much in common.
@@ -33,7 +24,6 @@ typedef struct PrefixToken {
 // A token's postings are in order of size, and then of set.
 typedef struct Posting {
   uint32_t set, size, largest_partner;
-  uint32_t skip; // this many postings from here on are known to be of one group
 } Posting;
 
 // What a set can have in common with another.
@@ -62,10 +52,12 @@ typedef struct PrefixIndex {
   Numbers starts;         // of each rank's postings
   ARRAY(Posting) postings;
   Words sorted;
-  // From `prefix_find`:
-  ARRAY(PrefixToken) prefix;
-  double uncounted, heaviest_counted; // the weight of the set's other tokens, and of one counted
 } PrefixIndex;
+
+typedef struct Prefix {
+  ARRAY(PrefixToken) tokens;
+  double uncounted, heaviest_counted; // the weight of the set's other tokens, and of one counted
+} Prefix;
 
 bool prefix_index_build(Task *task, PrefixIndex *index);
 void prefix_index_free(PrefixIndex *index);
@@ -76,7 +68,7 @@ size_t prefix_bytes(const Sets *sets, double threshold);
 bool prefix_prepare_set(Task *task, PrefixIndex *index, Set set, size_t number);
 // Lists the set's rarest tokens: the counted ones, and others for as long as the rest could match a
 // set of `least` or more.
-bool prefix_find(Task *task, PrefixIndex *index, size_t number, double least);
+bool prefix_find(Task *task, const PrefixIndex *index, size_t number, double least, Prefix *prefix);
 
 static inline double largest_partner(const PrefixIndex *index, double size, double overlap) {
   return index->measure->largest_partner(index->threshold, size, overlap + WEIGHT_ROUNDING * size);

@@ -155,6 +155,7 @@ bool sets_translate(Task *task, Sets *sets, Elements elements, Set *set) {
   if (!read_set(task, sets, elements, &reading, &set->size)) return false;
   set->stretches = sets->list.stretches.at + reading.start;
   set->weights = elements.weights ? sets->list.weights.at + reading.start : NULL;
+  set->token_weights = NULL;
   set->count = sets->list.stretches.count - reading.start;
   sets->list.stretches.count = reading.start;
   return true;
@@ -174,6 +175,7 @@ size_t set_list_bytes(const SetList *list) {
 void set_list_free(SetList *list) {
   array_free(&list->stretches);
   array_free(&list->weights);
+  array_free(&list->token_weights);
   array_free(&list->ends);
   array_free(&list->sizes);
 }

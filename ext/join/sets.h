@@ -17,15 +17,24 @@ static inline uint32_t stretch_end(uint32_t stretch) {
 
 typedef struct Set {
   const uint32_t *stretches;
-  const double *weights; // of each token of a stretch; NULL where all weigh 1
-  size_t count;          // of stretches
-  double size;           // the weight of all its elements
+  const double *weights;       // of each token of a stretch, by stretch; or else
+  const double *token_weights; // by token. Both are NULL where all weigh 1
+  size_t count;                // of stretches
+  double size;                 // the weight of all its elements
 } Set;
+
+static inline bool has_weights(Set set) { return set.weights || set.token_weights; }
+
+static inline double weight_of(Set set, size_t stretch) {
+  return set.weights         ? set.weights[stretch]
+         : set.token_weights ? set.token_weights[stretch_first(set.stretches[stretch])]
+                             : 1;
+}
 
 // Either all of its sets have weights or none has.
 typedef struct SetList {
   Numbers stretches;
-  Doubles weights;
+  Doubles weights, token_weights;
   Words ends; // of each set in `stretches`
   Doubles sizes;
 } SetList;
@@ -33,7 +42,8 @@ typedef struct SetList {
 static inline Set set_at(const SetList *list, size_t number) {
   size_t start = number ? (size_t)list->ends.at[number - 1] : 0;
   return (Set){list->stretches.at + start, list->weights.at ? list->weights.at + start : NULL,
-               (size_t)list->ends.at[number] - start, list->sizes.at[number]};
+               list->token_weights.at, (size_t)list->ends.at[number] - start,
+               list->sizes.at[number]};
 }
 
 size_t set_list_bytes(const SetList *list);
@@ -55,6 +65,10 @@ typedef struct Sets {
   SetList list;
   size_t elements; // in all the sets together
   ARRAY(TokenTally) tallies;
+  // The caller may instead fill in the above itself, but for the tallies: with tokens numbered from
+  // 1, rarest first, and in that order in each set.
+  bool is_ranked;
+  uint32_t ranked_tokens;
   // The dictionary:
   Words token_elements;
   Numbers slots; // token + 1, by the hash of its element

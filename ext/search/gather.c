@@ -10,13 +10,19 @@ typedef struct Batch {
   uint32_t ordinals[BOUND_BATCH];
 } Batch;
 
+static bool has_tokens(const Gatherer *gatherer) {
+  return gatherer->index->family->kind->has_tokens;
+}
+
 bool gather_restart(Task *task, Gatherer *gatherer) {
   const Runs *runs = &gatherer->index->runs;
   size_t size = 0;
-  for (size_t i = 0; i < runs->count; i++) size += divide_up(runs->at[i]->count, 8);
+  for (size_t i = 0; i < runs->count && !has_tokens(gatherer); i++)
+    size += divide_up(runs->at[i]->count, 8);
   for (size_t i = 0; i < gatherer->marked.count; i++) gatherer->seen.at[gatherer->marked.at[i]] = 0;
   gatherer->marked.count = gatherer->candidates.count = gatherer->round = 0;
   gatherer->compared = gatherer->buckets = 0;
+  gatherer->restarts++;
   return size <= gatherer->seen.count || bytes_zero(task, &gatherer->seen, size);
 }
 
@@ -59,9 +65,33 @@ static bool filter_tail(Task *task, Gatherer *gatherer) {
   return !batch.count || filter_batch(task, gatherer, &batch);
 }
 
+bool gather_scored(Task *task, Gatherer *gatherer, const Place *place, Score score) {
+  Hit hit = {score, place->run ? 0 : gatherer->index->tail.rowids.at[place->ordinal]};
+  if (score.distance > gatherer->cutoff || (gatherer->own_buckets_only && score.similarity == 0))
+    return true;
+  return (!place->run || run_rowid(task, place->run, place->ordinal, &hit.rowid)) &&
+         array_push(task, &gatherer->candidates, hit);
+}
+
+static bool score_place(Task *task, Gatherer *gatherer, const Place *place) {
+  Score score;
+  return layout_of(gatherer->index->family)->score(task, gatherer, place, &score) &&
+         gather_scored(task, gatherer, place, score);
+}
+
+static bool score_tail(Task *task, Gatherer *gatherer) {
+  const Bytes *states = &gatherer->index->tail.states;
+  for (uint32_t place = 0; place < states->count; place++)
+    if (states->at[place] == ROW_SIGNED &&
+        !score_place(task, gatherer, &(Place){true, NULL, place}))
+      return false;
+  return true;
+}
+
 bool gather_round(Task *task, Gatherer *gatherer, Coverage *coverage) {
   size_t before = gatherer->candidates.count;
-  if (gatherer->round == 0 && !filter_tail(task, gatherer)) return false;
+  if (gatherer->round == 0 && !(has_tokens(gatherer) ? score_tail : filter_tail)(task, gatherer))
+    return false;
   gatherer->compared += gatherer->candidates.count - before;
   if (!layout_of(gatherer->index->family)->gather(task, gatherer, coverage)) return false;
   if (gatherer->candidates.count > before) hits_make_heap(&gatherer->candidates);
@@ -124,7 +154,9 @@ bool gather_listed(Task *task, Gatherer *gatherer, const Rowids *rowids) {
     batch.ordinals[0] = place.ordinal;
     batch.count = batch.signatures[0] != NULL;
     gatherer->compared += batch.count;
-    if (batch.count && !filter_batch(task, gatherer, &batch)) return false;
+    if (batch.count && !(has_tokens(gatherer) ? score_place(task, gatherer, &place)
+                                              : filter_batch(task, gatherer, &batch)))
+      return false;
   }
   hits_make_heap(&gatherer->candidates);
   return true;

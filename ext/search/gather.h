@@ -1,5 +1,6 @@
 // Finds candidates: rows from the layout, from the tail or from a scan, whose signatures do not
-// rule them out. A candidate's distance is the least that its signature makes plausible.
+// rule them out. A candidate's distance is the least that its signature makes plausible. Where
+// the index has the rows' tokens, candidates come with their exact scores instead.
 #ifndef LSH_SEARCH_GATHER_H
 #define LSH_SEARCH_GATHER_H
 
@@ -11,11 +12,13 @@ typedef struct Gatherer {
   Query *query;
   bool own_buckets_only;
   double cutoff;
+  int64_t cutoff_rowid;       // of the rows right at the cutoff, none after this one matters
   Hits candidates;            // a heap between the calls that a search makes
   uint64_t compared, buckets; // signatures read and buckets visited since `gather_restart`
-  size_t round;               // of the layout's `gather`, since then
-  Bytes seen;                 // a bit for each row of each run
-  Words marked;               // the bytes of `seen` that are not zero
+  uint64_t restarts;
+  size_t round; // of the layout's `gather`, since then
+  Bytes seen;   // a bit for each row of each run
+  Words marked; // the bytes of `seen` that are not zero
   Numbers ordinals;
   Opaque layout_state;
 } Gatherer;
@@ -32,5 +35,7 @@ void gather_free(Gatherer *gatherer);
 // For layouts: takes the rows in `ordinals`, of the index's run with this number, that are live,
 // new to this search, and within the cutoff by their signatures.
 bool gather_ordinals(Task *task, Gatherer *gatherer, size_t number);
+// Takes a live row with its exact score, if that is within the cutoff.
+bool gather_scored(Task *task, Gatherer *gatherer, const Place *place, Score score);
 
 #endif

@@ -1,5 +1,7 @@
 #include "search/search.h"
 
+#include "index/layout.h"
+
 #include <math.h>
 
 enum {
@@ -14,14 +16,25 @@ enum {
   KEPT_HITS = 1 << 16,
 };
 
+static bool has_exact_candidates(const Search *search) {
+  return search->index->family->kind->has_tokens;
+}
+
 static bool scores_are_final(const Search *search) {
-  return search->query.estimating || search->index->family->kind->lossless;
+  return has_exact_candidates(search) || search->query.estimating ||
+         search->index->family->kind->lossless;
 }
 
 // No row after this one matters to the stage.
 static Hit stage_limit(const Search *search) {
   if (search->farthest.count == search->wanted) return hit_mirror(search->farthest.at[0]);
   return (Hit){{search->reach, 0}, INT64_MAX};
+}
+
+static void update_cutoff(Search *search) {
+  Hit limit = stage_limit(search);
+  search->gatherer.cutoff = limit.score.distance;
+  search->gatherer.cutoff_rowid = limit.rowid;
 }
 
 static bool note_nearness(Task *task, Search *search, Hit hit) {
@@ -78,10 +91,11 @@ static bool verify_row(Task *task, Search *search, Hit hit, bool may_be_copy) {
   if (request->admit && !request->admit(task, request->filter, hit.rowid, &passes)) return false;
   if (!passes) return task_work(task, 20);
   double reach = single_stage ? limit.score.distance + 1e-9 : search->reach;
-  if (scores_are_final(search))
+  if (!scores_are_final(search)) {
+    if (!(may_be_copy ? score_once : score_exactly)(task, search, reach, &hit)) return false;
+  } else if (!has_exact_candidates(search)) {
     hit.score = family_score_at(search->index->family, hit.score.distance);
-  else if (!(may_be_copy ? score_once : score_exactly)(task, search, reach, &hit))
-    return false;
+  }
   if (!bounds_admit(&request->bounds, hit.score) || (single_stage && hit_before(&limit, &hit)))
     return true;
   if (hit.score.distance < search->last_distance)
@@ -114,7 +128,7 @@ static bool verify_candidates(Task *task, Search *search, size_t most) {
       return false;
     most--;
   }
-  search->gatherer.cutoff = stage_limit(search).score.distance;
+  update_cutoff(search);
   return true;
 }
 
@@ -160,6 +174,36 @@ static bool search_layout(Task *task, Search *search, bool *covered) {
   return !*covered || verify_candidates(task, search, SIZE_MAX);
 }
 
+// Rows that share no token with the query tie for last, so they come in rowid order. This is
+// reached only when every other row has been settled.
+static bool add_unrelated_rows(Task *task, Search *search) {
+  RowidScan scan = {0};
+  Hit hit = {{1, 0}, INT64_MIN};
+  bool ok = true, found = !search->request.raw && bounds_admit(&search->request.bounds, hit.score);
+  for (Hit limit = stage_limit(search); ok && found && hit_before(&hit, &limit);
+       limit = stage_limit(search)) {
+    const uint8_t *signature = NULL;
+    ok = rowid_scan_next(task, search->index, &scan, &hit.rowid, &found) &&
+         (!found || index_signature(task, search->index, hit.rowid, &signature)) &&
+         (!signature || (hits_push(task, &search->gatherer.candidates, hit) &&
+                         verify_candidates(task, search, 1)));
+  }
+  rowid_scan_free(&scan);
+  return ok;
+}
+
+// With exact scores, a candidate that is not taken at once never will be.
+static bool search_tokens(Task *task, Search *search) {
+  for (Coverage coverage = PROBE_MORE; coverage == PROBE_MORE;) {
+    if (!gather_round(task, &search->gatherer, &coverage) ||
+        !verify_candidates(task, search, SIZE_MAX))
+      return false;
+    search->gatherer.candidates.count = 0;
+  }
+  search->stats.buckets += search->gatherer.buckets;
+  return add_unrelated_rows(task, search);
+}
+
 static bool search_signatures(Task *task, Search *search) {
   if (search->stats.plan == PLAN_BUCKETS) search->stats.plan = PLAN_SIGNATURES;
   for (size_t most = SCAN_KEEPS + 4 * search->wanted;; most *= 16) {
@@ -180,17 +224,19 @@ static bool aim_search(Task *task, Search *search) {
   search->family_version = search->index->family_version;
   query->family = family;
   query->from_value = !search->by_signature && search->value.kind == VALUE_PRESENT;
-  query->estimating = !query->from_value || !search->source.columns || search->request.raw;
+  query->estimating = !has_exact_candidates(search) &&
+                      (!query->from_value || !search->source.columns || search->request.raw);
+  query->as_pair = search->request.as_pairs;
   query->allowed_loss = search->allowed_loss;
-  if (!search->by_signature && (stale || !search->signature.count) &&
-      (!array_resize(task, &search->signature, family->signature_size) ||
-       !family_sign(task, family, &search->value, &query->signer, search->signature.at)))
+  if (stale && !search->by_signature) search->signature.count = 0;
+  if (!search->signature.count &&
+      !family_append_signed(task, family, &search->value, &query->signer, &search->signature))
     return false;
   query->signature = search->signature.at;
   search->gatherer.index = search->index;
   search->gatherer.query = query;
   search->gatherer.own_buckets_only = search->request.raw;
-  search->gatherer.cutoff = stage_limit(search).score.distance;
+  update_cutoff(search);
   return query_aim(task, query) && gather_restart(task, &search->gatherer);
 }
 
@@ -207,6 +253,8 @@ static bool find_by_signatures(Task *task, Search *search) {
   if (only && only->count <= LONGEST_LIST) {
     search->stats.plan = PLAN_SIGNATURES;
     ok = gather_listed(task, &search->gatherer, only) && verify_candidates(task, search, SIZE_MAX);
+  } else if (has_exact_candidates(search)) {
+    ok = search_tokens(task, search);
   } else {
     ok = search_layout(task, search, &covered) && (covered || search_signatures(task, search));
   }
@@ -265,6 +313,9 @@ bool search_start_at_row(Task *task, Search *search, Index *index, const Source 
                          const Request *request, int64_t rowid) {
   const uint8_t *signature = NULL;
   search->value.kind = VALUE_EMPTY;
+  if (!source->columns && index->family->kind->has_tokens)
+    return task_refuse(task, "a containment table with content='' keeps no values to search from: "
+                             "keep them, or use 'connected' clusters");
   return (source->columns ? source_read(task, source, index->family, rowid, &search->value)
                           : index_signature(task, index, rowid, &signature)) &&
          search_start(task, search, index, source, request, signature);
@@ -287,6 +338,13 @@ bool search_will_read(const Search *search) {
              : !search->finished;
 }
 
+static bool score_again(Task *task, Search *search, Hit *hit) {
+  Place place;
+  if (!has_exact_candidates(search)) return score_exactly(task, search, INFINITY, hit);
+  return aim_search(task, search) && index_find(task, search->index, hit->rowid, &place) &&
+         layout_of(search->index->family)->score(task, &search->gatherer, &place, &hit->score);
+}
+
 // After a write under an open cursor: is the row still there, and still as near?
 static bool still_holds(Task *task, Search *search, const Hit *hit, bool *holds) {
   const uint8_t *signature;
@@ -297,7 +355,7 @@ static bool still_holds(Task *task, Search *search, const Hit *hit, bool *holds)
   if (signature && query->estimating && search->family_version == search->index->family_version)
     query->family->kind->bound(query, &signature, 1, INFINITY, &estimate);
   now.score.distance = estimate.distance;
-  if (signature && !query->estimating && !score_exactly(task, search, INFINITY, &now)) return false;
+  if (signature && !query->estimating && !score_again(task, search, &now)) return false;
   *holds = signature && now.score.distance == hit->score.distance;
   return true;
 }
@@ -328,7 +386,7 @@ void search_trim(Search *search) {
   value_trim(&search->row_value);
   const Gatherer *gatherer = &search->gatherer;
   if (gatherer->candidates.capacity + gatherer->ordinals.capacity + search->held.capacity +
-          search->settled.slots >
+          search->settled.slots + search->signature.capacity / 8 >
       (size_t)4 * KEPT_HITS)
     search_free(search);
 }

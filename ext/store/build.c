@@ -1,5 +1,6 @@
 #include "store/build.h"
 
+#include "index/blob.h"
 #include "index/compact.h"
 #include "store/signing.h"
 #include "store/training.h"
@@ -7,11 +8,19 @@
 // Past this, a rebuild starts the numbering of runs again.
 #define WORN_OUT_RUN_NUMBER 0xF0000000u
 
+// Weights stay provisional only while learning them again at every change costs little.
+enum { MOST_PROVISIONAL_ROWS = 1000, MOST_PROVISIONAL_BYTES = 128 << 10 };
+
+typedef enum Build {
+  BUILD_ANEW,
+  BUILD_TRAINED,     // only the rows in the old index
+  BUILD_PROVISIONAL, // the same, but the table still counts as never having learned
+} Build;
+
 typedef struct Builder {
   Store *store;
   Index fresh;
-  bool same_rows; // only those in the old index
-  size_t batch_rows;
+  bool same_rows, provisional;
 } Builder;
 
 static bool add_built_row(Task *task, void *context, int64_t rowid, const uint8_t *signature) {
@@ -29,9 +38,8 @@ static bool add_built_row(Task *task, void *context, int64_t rowid, const uint8_
     return task_refuse(task,
                        "row %lld: two rows of the content have this key, which must be unique",
                        (long long)rowid);
-  if ((!place.found && fresh->tail.rowids.count >= builder->batch_rows &&
-       !index_seal(task, fresh)) ||
-      !index_make_room(task, fresh, &place, rowid))
+  if ((!place.found && index_has_batch(fresh) && !index_seal(task, fresh)) ||
+      !index_make_room(task, fresh, &place, rowid, signature))
     return false;
   if (place.found) index_kill(fresh, &place);
   index_add(fresh, rowid, place.found ? NULL : signature);
@@ -51,6 +59,14 @@ static bool add_all_rows(Task *task, Builder *builder) {
   return ok;
 }
 
+static bool store_model_table(Task *task, Index *fresh) {
+  Span table = bytes_span(&fresh->family->model.table);
+  if (!table.size) return true;
+  if (fresh->next_run == UINT32_MAX) return task_corrupt(task, "no run numbers are left");
+  fresh->table_run = fresh->next_run++;
+  return blob_write(task, fresh->pager, fresh->table_run, table);
+}
+
 static bool fill_fresh_index(Task *task, Builder *builder) {
   Store *store = builder->store;
   Index *fresh = &builder->fresh, *old = &store->index;
@@ -64,8 +80,11 @@ static bool fill_fresh_index(Task *task, Builder *builder) {
       old->family && old->signed_rows)
     settings.length = old->family->model.length;
   fresh->family = train_family(task, &store->content, settings);
-  if (!fresh->family || !store_fits_length_limit(task, store, fresh->family)) return false;
-  builder->batch_rows = index_batch_rows(fresh);
+  if (!fresh->family || !store_fits_length_limit(task, store, fresh->family) ||
+      !store_model_table(task, fresh))
+    return false;
+  Model *model = &fresh->family->model;
+  if (builder->provisional && model->table.count <= MOST_PROVISIONAL_BYTES) model->trained_rows = 0;
   if (store->shadow.definition->keeper != KEPT_BY_NOBODY && !add_all_rows(task, builder))
     return false;
   return !builder->same_rows ||
@@ -80,18 +99,22 @@ static void adopt_fresh_index(Store *store, Index *fresh) {
   index->runs = fresh->runs;
   index->tail = fresh->tail;
   index->next_run = fresh->next_run;
+  index->table_run = fresh->table_run;
   index->signed_rows = fresh->signed_rows;
   index->blank_rows = fresh->blank_rows;
   store->loaded = true;
+  store->changed_since_training = false;
   store_note_new_runs(store);
 }
 
-static bool build_index(Task *task, Store *store, bool same_rows) {
+static bool build_index(Task *task, Store *store, Build build) {
+  bool same_rows = build != BUILD_ANEW;
   uint32_t first_run = store->index.next_run;
   Builder builder = {
       store,
       {.pager = &store->pager, .next_run = first_run, .cache_limit = store->index.cache_limit},
-      .same_rows = same_rows};
+      .same_rows = same_rows,
+      .provisional = build == BUILD_PROVISIONAL};
   if (fill_fresh_index(task, &builder) &&
       (same_rows || shadow_write_version(task, &store->shadow))) {
     adopt_fresh_index(store, &builder.fresh);
@@ -113,7 +136,7 @@ static bool build_index(Task *task, Store *store, bool same_rows) {
 static bool build_from_nothing(Task *task, Store *store) {
   store->mark = (LogMark){0};
   store->index.next_run = 1;
-  return build_index(task, store, false);
+  return build_index(task, store, BUILD_ANEW);
 }
 
 bool store_create(Task *task, Store *store) {
@@ -124,7 +147,7 @@ bool store_create(Task *task, Store *store) {
 
 static bool rebuild_index(Task *task, Store *store, bool readable) {
   if (readable && store->index.next_run < WORN_OUT_RUN_NUMBER)
-    return build_index(task, store, false);
+    return build_index(task, store, BUILD_ANEW);
   store->loaded = store->needs_manifest = store->rolled_back = false;
   store->changes.count = 0;
   return shadow_delete_records(task, &store->shadow, INT64_MAX) && build_from_nothing(task, store);
@@ -148,19 +171,26 @@ bool store_rebuild(Task *task, Store *store) {
 
 bool store_train(Task *task, Store *store) {
   if (!store->index.family->kind->learns)
-    return task_refuse(task, "'train' applies only to the metrics cosine, l2 and l1");
+    return task_refuse(task, "'train' applies only to the metrics cosine, l2, l1 and tfidf");
   if (store->shadow.definition->keeper == KEPT_BY_NOBODY)
     return task_refuse(task, "a table with content='' has no values to train on");
-  return build_index(task, store, true);
+  return build_index(task, store, BUILD_TRAINED);
 }
 
 bool store_train_if_due(Task *task, Store *store) {
   Index *index = &store->index;
-  if (!index->family->kind->learns || store->shadow.definition->keeper == KEPT_BY_NOBODY ||
-      index->pins || index->signed_rows < FEWEST_TRAINING_ROWS ||
-      index->signed_rows / 2 < index->family->model.trained_rows)
+  const FamilyKind *kind = index->family->kind;
+  uint64_t trained_rows = index->family->model.trained_rows;
+  if (!kind->learns || store->shadow.definition->keeper == KEPT_BY_NOBODY || index->pins ||
+      (kind->weighs && index->open_searches))
     return true;
-  if (store_refresh(task, store) && store_train(task, store)) return true;
+  bool is_small = index->signed_rows < FEWEST_TRAINING_ROWS;
+  bool is_due = is_small ? kind->weighs && !trained_rows && store->changed_since_training &&
+                               index_rows(index) <= MOST_PROVISIONAL_ROWS
+                         : index->signed_rows / 2 >= trained_rows;
+  if (!is_due || (store_refresh(task, store) &&
+                  build_index(task, store, is_small ? BUILD_PROVISIONAL : BUILD_TRAINED)))
+    return true;
   if (!task_blames_input(task) || !store->loaded) return false;
   // Content that has drifted is no reason to refuse a write. Searches stay right without it.
   task->code = 0;

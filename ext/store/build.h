@@ -11,7 +11,8 @@ bool store_create(Task *task, Store *store);
 bool store_rebuild(Task *task, Store *store);
 // Fits the hash functions to the values and signs the same rows again.
 bool store_train(Task *task, Store *store);
-// Trains a table that learns, if it has doubled since it last did.
+// Trains a table that learns, if it has doubled since it last did. A small one that has never
+// learned its weights gets provisional ones after every change.
 bool store_train_if_due(Task *task, Store *store);
 
 #endif

@@ -23,12 +23,14 @@ bool preview_write_page(Task *task, Preview *preview, int64_t id, const uint8_t 
   return bytes_append(task, &preview->pages.at[place].bytes, page, size);
 }
 
-static void drop_merged_pages(Preview *preview, const Runs *runs) {
+static void drop_merged_pages(Preview *preview, const Index *index) {
+  const Runs *runs = &index->runs;
   size_t kept = 0, run = 0;
   for (size_t i = 0; i < preview->pages.count; i++) {
     PreviewPage *page = &preview->pages.at[i];
     while (run < runs->count && page_id((uint64_t)runs->at[run]->id + 1, 0) <= page->id) run++;
-    if (run < runs->count && page_id(runs->at[run]->id, 0) <= page->id)
+    if ((run < runs->count && page_id(runs->at[run]->id, 0) <= page->id) ||
+        page->id >> PAGE_NUMBER_BITS == index->table_run)
       preview->pages.at[kept++] = *page;
     else
       array_free(&page->bytes);
@@ -41,7 +43,7 @@ bool preview_compact(Task *task, Preview *preview, Index *index) {
   if (!index_seal(task, index)) return false;
   if (index->pins) return true;
   bool ok = index_merge_newest(task, index, preview->first_run);
-  drop_merged_pages(preview, &index->runs);
+  drop_merged_pages(preview, index);
   return ok;
 }
 

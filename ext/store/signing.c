@@ -16,22 +16,22 @@ typedef struct Signing {
 typedef struct SignJob {
   CellStore cells;
   Rowids rowids;
-  Bytes signatures, is_signed;
+  Bytes signatures, is_signed; // the first only of the rows that are
   Value value;
   Signer signer;
 } SignJob;
 
 static bool sign_row(Task *task, const Signing *signing, SignJob *job, size_t i) {
   const Family *family = signing->family;
-  size_t size = family->signature_size;
   Cell cells[MAX_COLUMNS];
   cells_get(&job->cells, i * signing->columns, cells, signing->columns);
   if (!row_read(task, family, job->rowids.at[i], cells, signing->columns, &job->value))
     return false;
   if (job->value.kind == VALUE_EMPTY) return true;
   job->is_signed.at[i] =
-      (size || task_refuse(task, "the table has no length yet, but this value has one")) &&
-      family_sign(task, family, &job->value, &job->signer, job->signatures.at + i * size);
+      (family->signature_size ||
+       task_refuse(task, "the table has no length yet, but this value has one")) &&
+      family_append_signed(task, family, &job->value, &job->signer, &job->signatures);
   if (!job->is_signed.at[i]) task_locate(task, "row %lld", (long long)job->rowids.at[i]);
   return job->is_signed.at[i];
 }
@@ -39,10 +39,9 @@ static bool sign_row(Task *task, const Signing *signing, SignJob *job, size_t i)
 static bool sign_rows(Task *task, const void *shared, void *context) {
   const Signing *signing = shared;
   SignJob *job = context;
-  size_t count = job->rowids.count, size = signing->family->signature_size;
-  if (!array_resize(task, &job->signatures, count * size) ||
-      !bytes_zero(task, &job->is_signed, count))
-    return false;
+  size_t count = job->rowids.count;
+  job->signatures.count = 0;
+  if (!bytes_zero(task, &job->is_signed, count)) return false;
   for (size_t i = 0; i < count; i++)
     if (!sign_row(task, signing, job, i) && !content_excuses(task, signing->content)) return false;
   value_trim(&job->value);
@@ -77,11 +76,12 @@ static bool fill_sign_job(Task *task, Content *content, sqlite3_stmt *scan, Sign
 static bool visit_oldest_job(Task *task, Pipeline *pipeline, const Signing *signing) {
   SignJob *job = pipeline_collect(task, pipeline);
   if (!job) return false;
-  size_t size = signing->family->signature_size;
-  for (size_t i = 0; i < job->rowids.count; i++)
-    if (!signing->visit(task, signing->context, job->rowids.at[i],
-                        job->is_signed.at[i] ? job->signatures.at + i * size : NULL))
-      return false;
+  for (size_t i = 0, at = 0; i < job->rowids.count; i++) {
+    const uint8_t *signature = job->is_signed.at[i] ? job->signatures.at + at : NULL;
+    if (!signing->visit(task, signing->context, job->rowids.at[i], signature)) return false;
+    if (signature) at += signed_size(signing->family, signature);
+  }
+  if (job->signatures.count > HUGE_SIGN_JOB_BYTES) array_free(&job->signatures);
   cells_clear(&job->cells);
   job->rowids.count = 0;
   return true;

@@ -1,10 +1,13 @@
 #include "store/store.h"
 
+#include "index/blob.h"
 #include "index/compact.h"
 #include "index/record.h"
 #include "store/overflow.h"
 
 #define LAST_SEQUENCE ((int64_t)1 << 62)
+
+enum { KEPT_SIGNATURE_BYTES = 1 << 20 };
 
 static bool read_store_page(Task *task, void *host, int64_t id, uint8_t *page, size_t size) {
   Store *store = host;
@@ -163,22 +166,24 @@ static bool append_record(Task *task, Store *store, Bytes *record, bool is_manif
   return ok && keymap_purge(task, &store->content.keys, &store->index);
 }
 
-// Pages of merged runs, of old manifests, and any that a failed write left behind.
+// Deletes the pages from `first` up to a run's, and moves `first` past those.
+static bool keep_pages(Task *task, Store *store, uint32_t run, uint32_t pages, int64_t *first) {
+  if (!pages) return true;
+  int64_t from = *first;
+  *first = page_id(run, pages);
+  return shadow_delete_pages(task, &store->shadow, from, page_id(run, 0) - 1);
+}
+
+// Pages of merged runs, of old manifests and models, and any that a failed write left behind.
 static bool delete_unused_pages(Task *task, Store *store, uint32_t overflow_pages) {
-  const Runs *runs = &store->index.runs;
+  const Index *index = &store->index;
   int64_t first = INT64_MIN;
-  for (size_t i = 0; i < runs->count; i++) {
-    if (!shadow_delete_pages(task, &store->shadow, first, page_id(runs->at[i]->id, 0) - 1))
-      return false;
-    first = page_id(runs->at[i]->id, runs->at[i]->page_count);
-  }
-  if (overflow_pages) {
-    if (!shadow_delete_pages(task, &store->shadow, first,
-                             page_id(store->index.next_run - 1, 0) - 1))
-      return false;
-    first = page_id(store->index.next_run - 1, overflow_pages);
-  }
-  return shadow_delete_pages(task, &store->shadow, first, FIRST_KEY_PAGE - 1);
+  bool ok = keep_pages(task, store, index->table_run, blob_pages(index->family->model.table.count),
+                       &first);
+  for (size_t i = 0; ok && i < index->runs.count; i++)
+    ok = keep_pages(task, store, index->runs.at[i]->id, index->runs.at[i]->page_count, &first);
+  return ok && keep_pages(task, store, index->next_run - 1, overflow_pages, &first) &&
+         shadow_delete_pages(task, &store->shadow, first, FIRST_KEY_PAGE - 1);
 }
 
 // One that is too long for a row goes into pages, under a run number of its own.
@@ -225,13 +230,12 @@ bool store_flush(Task *task, Store *store) {
 
 bool store_make_way(Task *task, Store *store, bool searching) {
   if (store->preview.active) {
-    size_t most = searching ? (size_t)store->shadow.definition->settings.tail
-                            : index_batch_rows(&store->index);
-    return store->index.tail.rowids.count <= most ||
-           preview_compact(task, &store->preview, &store->index);
+    bool is_full = searching ? tail_weight(&store->index.tail) >
+                                   (size_t)store->shadow.definition->settings.tail
+                             : index_has_batch(&store->index);
+    return !is_full || preview_compact(task, &store->preview, &store->index);
   }
-  bool is_due = store->needs_manifest &&
-                (searching || store->index.tail.rowids.count >= index_batch_rows(&store->index));
+  bool is_due = store->needs_manifest && (searching || index_has_batch(&store->index));
   return !is_due || store_flush(task, store);
 }
 
@@ -256,13 +260,14 @@ bool store_sign(Task *task, Store *store, int64_t rowid, const Cell *cells,
   Index *index = &store->index;
   Value *value = &store->value;
   *signature = NULL;
+  if (store->signature.capacity > KEPT_SIGNATURE_BYTES) array_free(&store->signature);
+  store->signature.count = 0;
   if (!row_read(task, index->family, rowid, cells, store->shadow.definition->indexed_count, value))
     return false;
   bool ok =
       (index->family->signature_size || !value->length || fix_length(task, store, value->length)) &&
       (value->kind == VALUE_EMPTY ||
-       (array_resize(task, &store->signature, index->family->signature_size) &&
-        family_sign(task, index->family, value, &store->signer, store->signature.at)));
+       family_append_signed(task, index->family, value, &store->signer, &store->signature));
   if (!ok) task_locate(task, "row %lld", (long long)rowid);
   if (ok && value->kind != VALUE_EMPTY) *signature = store->signature.at;
   value_trim(value);
@@ -322,22 +327,24 @@ bool store_plan(Task *task, Store *store, const int64_t *old_rowid, Change *chan
          (!old_rowid || index_find(task, index, *old_rowid, &change->removed)) &&
          (!change->adds || stays || index_find(task, index, change->rowid, &change->replaced)) &&
          (!change->replaced.run || run_allow_kills(task, change->replaced.run)) &&
-         index_make_room(task, index, &change->removed, change->rowid) &&
-         changes_make_room(task, index, &store->changes);
+         index_make_room(task, index, &change->removed, change->rowid, change->signature) &&
+         changes_make_room(task, index, change->signature, &store->changes);
 }
 
 // Says whether the change should go into the log. Past the limit, it is cheaper to seal.
-static bool count_change(Store *store) {
+static bool count_change(Store *store, size_t weight) {
+  store->changed_since_training = true;
   store->preview.changed = store->preview.active;
   if (store->preview.active) return false;
-  if (++store->changes_since_manifest > (size_t)store->shadow.definition->settings.tail)
+  store->changes_since_manifest += weight;
+  if (store->changes_since_manifest > (size_t)store->shadow.definition->settings.tail)
     store->needs_manifest = true;
   return !store->needs_manifest;
 }
 
 static void kill_row(Store *store, const Place *place) {
   if (!place->found) return;
-  if (count_change(store)) changes_note_kill(&store->changes, place);
+  if (count_change(store, 1)) changes_note_kill(&store->changes, place);
   index_kill(&store->index, place);
 }
 
@@ -350,8 +357,8 @@ void store_apply(Store *store, const Change *change) {
   kill_row(store, &change->removed);
   kill_row(store, &change->replaced);
   if (!change->adds) return;
-  if (count_change(store))
-    changes_note_add(&store->changes, change->rowid, change->signature,
-                     store->index.family->signature_size);
+  const Family *family = store->index.family;
+  if (count_change(store, change_weight(family, change->signature)))
+    changes_note_add(&store->changes, family, change->rowid, change->signature);
   index_add(&store->index, change->rowid, change->signature);
 }

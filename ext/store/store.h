@@ -22,6 +22,7 @@ typedef struct Store {
   Bytes changes;       // not yet in the log
   bool needs_manifest; // the log cannot describe the index: a flush must seal it
   bool rolled_back;    // acted on at the next refresh, since a rollback may strike in mid-write
+  bool changed_since_training;
   Value value;
   Signer signer;
   Bytes signature;
@@ -64,7 +65,7 @@ bool store_fits_length_limit(Task *task, const Store *store, const Family *famil
 // A write in two steps, so that the caller can do what may fail in between.
 typedef struct Change {
   Place removed, replaced;
-  bool adds;
+  bool adds, leaves_index;
   int64_t rowid, removed_rowid;
   const uint8_t *signature;
 } Change;

@@ -1,6 +1,7 @@
 #include "store/training.h"
 
 #include "family/points.h"
+#include "store/signing.h"
 
 enum { SAMPLE_ROWS = 2048, SAMPLE_FLOATS = 1 << 22 };
 
@@ -49,7 +50,41 @@ static bool sample_content(Task *task, Content *content, Sampler *sampler) {
   return ok;
 }
 
+typedef struct TokenCensus {
+  Family *reader;
+  Sample sample;
+} TokenCensus;
+
+static bool count_row_tokens(Task *task, void *context, int64_t rowid, const uint8_t *signature) {
+  (void)rowid;
+  TokenCensus *census = context;
+  Span tokens = signed_tokens(census->reader, signature);
+  ++*(signature ? &census->sample.population : &census->sample.empty_rows);
+  for (size_t at = 0; at < tokens.size; at += 8)
+    if (!map_tally(task, &census->sample.holders, load_u64(tokens.bytes + at)) ||
+        !task_work(task, 10))
+      return false;
+  return true;
+}
+
+// Every row counts, since the rarest shingles weigh most.
+static Family *train_weights(Task *task, Content *content, const Settings *settings) {
+  if (content->definition->keeper == KEPT_BY_NOBODY) {
+    (void)task_refuse(task, "metric=tfidf learns from the values, which content='' does not keep: "
+                            "keep them, or name their table with content=");
+    return NULL;
+  }
+  TokenCensus census = {.reader = family_design(task, settings, NULL)};
+  bool ok = census.reader && sign_content(task, content, census.reader, count_row_tokens, &census);
+  census.sample.count = (size_t)census.sample.population;
+  Family *family = ok ? family_design(task, settings, &census.sample) : NULL;
+  family_free(census.reader);
+  map_free(&census.sample.holders);
+  return family;
+}
+
 Family *train_family(Task *task, Content *content, Settings settings) {
+  if (settings.metric == METRIC_TFIDF) return train_weights(task, content, &settings);
   Sampler sampler = {settings, .random = random_start((uint64_t)settings.seed, STREAM_TRAINING)};
   bool has_values = content->definition->keeper != KEPT_BY_NOBODY;
   bool ok =

@@ -64,8 +64,8 @@ static bool start_cursor(Task *task, Cursor *cursor, sqlite3_value **argv) {
            advance(task, cursor);
   table->searched = table->connection->has_searched = true;
   if (sqlite3_value_bytes(question->query))
-    return keep_verify(task, cursor, argv) && matches_start(task, &cursor->matches) &&
-           advance(task, cursor);
+    return keep_verify(task, cursor, argv) && table_prepare_to_score(task, table) &&
+           matches_start(task, &cursor->matches) && advance(task, cursor);
   table->connection->last_search = (SearchStats){0};
   return true;
 }

@@ -101,11 +101,26 @@ static bool look_into_answer(Task *task, Matches *matches) {
   return true;
 }
 
+// Scores from before and after a table has learned its weights again cannot be put in one order.
+static bool hold_weights(Task *task, Matches *matches) {
+  Index *index = &matches->table->store.index;
+  uint64_t weights = index->family->kind->weighs ? index->family->model.table_digest : 0;
+  if (!matches->holds_weights) {
+    index->open_searches++;
+    matches->holds_weights = true;
+    matches->weights = weights;
+  }
+  return matches->weights == weights ||
+         task_fail(task, FAULT_ABORT,
+                   "the table's weights changed during the search: run it again");
+}
+
 bool matches_start(Task *task, Matches *matches) {
   const Question *question = matches->question;
   Recollection *kept = &matches->kept;
   sqlite3_value_free(matches->query);
   matches->query = NULL;
+  if (!hold_weights(task, matches)) return false;
   forget_stale_answers(matches);
   if (!matches->answer || !digests_equal(matches->answer->digest, question->digest))
     matches->searching = false;
@@ -165,6 +180,7 @@ static bool fetch_hit(Task *task, Matches *matches, bool *found) {
 }
 
 bool matches_next(Task *task, Matches *matches, bool *found) {
+  if (was_written(matches) && !hold_weights(task, matches)) return false;
   for (bool counts = false; !counts;) {
     if (!fetch_hit(task, matches, found)) return false;
     if (!*found) break;
@@ -188,6 +204,7 @@ void matches_inherit(Matches *heir, Matches *matches) {
 
 void matches_close(Matches *matches) {
   Search **spare = &matches->table->queries.spare_search;
+  matches->table->store.index.open_searches -= matches->holds_weights;
   if (matches->search && !*spare) {
     search_trim(matches->search);
     *spare = matches->search;

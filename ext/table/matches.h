@@ -27,6 +27,8 @@ typedef struct Matches {
   Answer *answer;
   size_t next, end;
   Hit hit;
+  bool holds_weights;
+  uint64_t weights; // their digest
 } Matches;
 
 bool matches_start(Task *task, Matches *matches);

@@ -149,7 +149,7 @@ static int table_sync(sqlite3_vtab *vtab) {
 
 static int table_commit(sqlite3_vtab *vtab) {
   Table *table = (Table *)vtab;
-  table->newly_created = false;
+  table->newly_created = table->written = false;
   table->savepoints = 0;
   follow_forget(&table->follower);
   return SQLITE_OK;

@@ -32,8 +32,17 @@ bool table_prepare_to_write(Task *task, Table *table) {
   // Training and sealing wait for the commit, unless searches need them sooner.
   bool searched = table->searched, untrained = store->index.family->model.trained_rows == 0;
   table->searched = false;
-  return (!(searched || untrained) || store_train_if_due(task, store)) &&
+  table->written = true;
+  return (!(searched || untrained) || store->index.family->kind->weighs ||
+          store_train_if_due(task, store)) &&
          store_make_way(task, store, searched);
+}
+
+bool table_prepare_to_score(Task *task, Table *table) {
+  Store *store = &table->store;
+  if (!table->written || store->preview.active || !store->index.family->kind->weighs) return true;
+  int changes = sqlite3_changes(table->poller.db);
+  return store_train_if_due(task, store) && shadow_restore_changes(task, &store->shadow, changes);
 }
 
 static bool is_same_table(const Table *a, const Table *b) {

@@ -36,6 +36,7 @@ struct Table {
   int depth;                 // how many of its own methods are running
   int savepoints;            // how many are open, of those that it has flushed for
   bool searched;             // since the last write
+  bool written;              // in this transaction
   bool reentered;            // through its own content
   bool newly_created;        // in this transaction
 };
@@ -52,6 +53,8 @@ void table_explain_damage(Task *task, const Table *table);
 int task_to_vtab(const Task *task, sqlite3_vtab *vtab);
 
 bool table_prepare_to_write(Task *task, Table *table);
+// Learns the weights that the commit would, so that scores need not wait for it.
+bool table_prepare_to_score(Task *task, Table *table);
 // After a rename or a drop: no instance of the table may touch its old shadow tables at the commit.
 void table_retire(const Table *table);
 // Writes out what has gathered in memory, and leaves changes() as it was.

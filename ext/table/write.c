@@ -65,6 +65,22 @@ static bool has_left_content(Task *task, Store *store, const Write *write, bool 
   return ok;
 }
 
+// A run gives back a row's signature but not its tokens, so those are read from the content.
+// Without one, the row can only stay where it is.
+static bool sign_moved_tokens(Task *task, Store *store, int64_t old_rowid, Change *change) {
+  const uint8_t *stored;
+  if (!index_signature(task, &store->index, old_rowid, &stored)) return false;
+  if (!stored) return true;
+  if (store->content.definition->keeper == KEPT_BY_CONTENT)
+    return store_read_row(task, store, change) &&
+           (change->adds || task_refuse(task, "row %lld is not in the content: move it there first",
+                                        (long long)change->rowid));
+  change->leaves_index = change->rowid == old_rowid;
+  return change->leaves_index ||
+         task_refuse(task, "a containment table with content='' cannot give a row another rowid "
+                           "without its value: set the value too");
+}
+
 static bool sign_written_row(Task *task, Table *table, const Write *write, const int64_t *old_rowid,
                              Change *change) {
   const Definition *definition = &table->definition;
@@ -74,6 +90,8 @@ static bool sign_written_row(Task *task, Table *table, const Write *write, const
                          ? has_left_content(task, store, write, &alone)
                          : leaves_value_alone(task, definition, write, &alone)))
     return false;
+  if (alone && store->index.family->kind->has_tokens)
+    return sign_moved_tokens(task, store, *old_rowid, change);
   if (alone) {
     const uint8_t *stored;
     store->signature.count = 0;
@@ -158,7 +176,7 @@ static bool write_row(Task *task, Table *table, const Write *write, sqlite3_int6
   if (change.replaced.found && sqlite3_vtab_on_conflict(table->poller.db) != SQLITE_REPLACE)
     return refuse_taken_row(task, &table->definition, change.rowid);
   if (!keep_written_row(task, store, write, old_rowid, change.rowid)) return false;
-  store_apply(store, &change);
+  if (!change.leaves_index) store_apply(store, &change);
   *new_rowid = change.rowid;
   return true;
 }

@@ -3,6 +3,7 @@
 #include "kernel/kernel.h"
 #include "value/bits.h"
 #include "value/set.h"
+#include "value/tokens.h"
 #include "value/vector.h"
 
 #include <math.h>
@@ -35,6 +36,57 @@ static Score score_of_share(double shared, double all) {
   return (Score){(all - shared) / all, shared / all};
 }
 
+static Score jaccard_score(double overlap, double a, double b) {
+  return score_of_share(overlap, fmax(overlap, a + b - overlap));
+}
+
+static double jaccard_least_overlap(double threshold, double a, double b) {
+  return threshold * (a + b) / (1 + threshold);
+}
+
+static double jaccard_largest_partner(double threshold, double size, double overlap) {
+  return overlap + overlap / threshold - size;
+}
+
+// The root of a rounded square is exact, so equal sets score 1.
+static Score cosine_score(double overlap, double a, double b) {
+  return score_of_share(overlap, fmax(overlap, sqrt(a * b)));
+}
+
+static double cosine_least_overlap(double threshold, double a, double b) {
+  return threshold * sqrt(a * b);
+}
+
+static double cosine_largest_partner(double threshold, double size, double overlap) {
+  return overlap * overlap / (threshold * threshold * size);
+}
+
+static Score share_of_first(double overlap, double a, double b) {
+  (void)b;
+  return score_of_share(overlap, fmax(overlap, a));
+}
+
+static double least_of_first(double threshold, double a, double b) {
+  (void)b;
+  return threshold * a;
+}
+
+static double largest_around_first(double threshold, double size, double overlap) {
+  return overlap >= threshold * size ? INFINITY : 0;
+}
+
+static Score share_of_smaller(double overlap, double a, double b) {
+  return share_of_first(overlap, fmin(a, b), 0);
+}
+
+static double least_of_smaller(double threshold, double a, double b) {
+  return threshold * fmin(a, b);
+}
+
+static double largest_around_smaller(double threshold, double size, double overlap) {
+  return overlap >= threshold * size ? INFINITY : overlap / threshold;
+}
+
 static bool measure_jaccard(Task *task, Value *a, Value *b, double reach, Score *score) {
   Overlap overlap;
   if (!set_overlap(task, a, b, 1 - reach, &overlap)) return false;
@@ -46,7 +98,7 @@ static bool measure_weighted(Task *task, Value *a, Value *b, double reach, Score
   (void)reach;
   double shared;
   if (!weighted_shared(task, a, b, &shared)) return false;
-  *score = score_of_share(shared, fmax(shared, a->total + b->total - shared));
+  *score = jaccard_score(shared, a->total, b->total);
   return true;
 }
 
@@ -84,14 +136,25 @@ static bool measure_l1(Task *task, Value *a, Value *b, double reach, Score *scor
 }
 
 const Metric *metric_of(const Settings *settings) {
+  static const OverlapMeasure jaccard = {jaccard_score, jaccard_least_overlap,
+                                         jaccard_largest_partner},
+                              cosine = {cosine_score, cosine_least_overlap, cosine_largest_partner},
+                              of_first = {share_of_first, least_of_first, largest_around_first},
+                              of_smaller = {share_of_smaller, least_of_smaller,
+                                            largest_around_smaller};
   static const Metric metrics[] = {
-      [METRIC_JACCARD] = {set_read, measure_jaccard, complement, complement, false},
-      [METRIC_WEIGHTED_JACCARD] = {weighted_read, measure_weighted, complement, complement, false},
+      [METRIC_JACCARD] = {set_read, measure_jaccard, complement, complement, false, &jaccard,
+                          &jaccard},
+      [METRIC_WEIGHTED_JACCARD] = {weighted_read, measure_weighted, complement, complement, false,
+                                   &jaccard, &jaccard},
       [METRIC_HAMMING] = {bits_read, measure_hamming, share_of_equal_bits, count_of_unequal_bits,
-                          true},
-      [METRIC_COSINE] = {vector_read, measure_cosine, complement, complement, true},
-      [METRIC_L2] = {vector_read, measure_l2, closeness, distance_at_closeness, true},
-      [METRIC_L1] = {vector_read, measure_l1, closeness, distance_at_closeness, true},
+                          .has_length = true},
+      [METRIC_COSINE] = {vector_read, measure_cosine, complement, complement, .has_length = true},
+      [METRIC_L2] = {vector_read, measure_l2, closeness, distance_at_closeness, .has_length = true},
+      [METRIC_L1] = {vector_read, measure_l1, closeness, distance_at_closeness, .has_length = true},
+      [METRIC_TFIDF] = {tokens_read, NULL, complement, complement, false, &cosine, &cosine},
+      [METRIC_CONTAINMENT] = {tokens_read, NULL, complement, complement, false, &of_first,
+                              &of_smaller},
   };
   return &metrics[settings->metric];
 }

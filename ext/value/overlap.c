@@ -106,21 +106,12 @@ bool set_sort(Task *task, Value *set) {
   return true;
 }
 
-// The first place from `at` on whose element is not less than `element`, found in doubling steps.
-static size_t gallop(const Words *sorted, size_t at, uint64_t element) {
-  size_t step = 1;
-  for (; at + step <= sorted->count && sorted->at[at + step - 1] < element; step *= 2) at += step;
-  for (step /= 2; step; step /= 2)
-    if (at + step <= sorted->count && sorted->at[at + step - 1] < element) at += step;
-  return at;
-}
-
 static bool shared_when_sorted(Task *task, const Value *a, const Value *b, bool weighted,
                                double *shared) {
   const Value *small = a->elements.count <= b->elements.count ? a : b, *large = small == a ? b : a;
   *shared = 0;
   for (size_t i = 0, at = 0; i < small->elements.count; i++) {
-    at = gallop(&large->elements, at, small->elements.at[i]);
+    at = gallop(large->elements.at, large->elements.count, at, small->elements.at[i]);
     if (at < large->elements.count && large->elements.at[at] == small->elements.at[i])
       *shared += weighted ? fmin(small->weights.at[i], large->weights.at[at]) : 1;
     if (!task_work(task, 10)) return false;

@@ -8,10 +8,12 @@
 typedef enum Syntax { WHOLE, SHARE, DISTANCE, POSITIVE, WORD, FOLDS, NAME } Syntax;
 
 enum {
-  FOR_SETS = 1 << METRIC_JACCARD | 1 << METRIC_WEIGHTED_JACCARD,
+  FOR_TOKENS = 1 << METRIC_TFIDF | 1 << METRIC_CONTAINMENT,
+  FOR_SETS = 1 << METRIC_JACCARD | 1 << METRIC_WEIGHTED_JACCARD | FOR_TOKENS,
   FOR_BITS = 1 << METRIC_HAMMING,
   FOR_VECTORS = 1 << METRIC_COSINE | 1 << METRIC_L2 | 1 << METRIC_L1,
   FOR_ALL = FOR_SETS | FOR_BITS | FOR_VECTORS,
+  FOR_HASHED = FOR_ALL & ~FOR_TOKENS,
   LIST_SIZE = 300,
 };
 
@@ -21,7 +23,7 @@ typedef struct OptionRule {
   unsigned metrics;
   size_t field;
   int64_t least, most;
-  const char *words[8];
+  const char *words[9];
 } OptionRule;
 
 // To give one of these, even at its default, changes which values are taken on trust.
@@ -31,14 +33,15 @@ typedef struct OptionRule {
 
 static const OptionRule option_rules[OPTION_COUNT] = {
     {"metric", WORD, FOR_ALL, FIELD(metric),
-     .words = {"jaccard", "weighted_jaccard", "hamming", "cosine", "l2", "l1"}},
+     .words = {"jaccard", "weighted_jaccard", "hamming", "cosine", "l2", "l1", "tfidf",
+               "containment"}},
     {"threshold", SHARE, FOR_ALL, FIELD(threshold)},
     {"radius", DISTANCE, FOR_ALL, FIELD(radius)},
     {"recall", SHARE, FOR_ALL, FIELD(recall)},
-    {"hashes", WHOLE, FOR_ALL, FIELD(hashes), .least = 1, .most = MAX_HASHES},
-    {"bands", WHOLE, FOR_ALL, FIELD(bands), .least = 1, .most = MAX_BANDS},
-    {"rows", WHOLE, FOR_ALL, FIELD(rows), .least = 1, .most = MAX_HASHES},
-    {"seed", WHOLE, FOR_ALL, FIELD(seed), .least = INT64_MIN, .most = INT64_MAX},
+    {"hashes", WHOLE, FOR_HASHED, FIELD(hashes), .least = 1, .most = MAX_HASHES},
+    {"bands", WHOLE, FOR_HASHED, FIELD(bands), .least = 1, .most = MAX_BANDS},
+    {"rows", WHOLE, FOR_HASHED, FIELD(rows), .least = 1, .most = MAX_HASHES},
+    {"seed", WHOLE, FOR_HASHED, FIELD(seed), .least = INT64_MIN, .most = INT64_MAX},
     {"content", NAME, FOR_ALL, .field = 0},
     {"content_rowid", NAME, FOR_ALL, .field = 0},
     {"key", NAME, FOR_ALL, .field = 0},
@@ -242,6 +245,20 @@ static bool refuse_option(Task *task, const Settings *settings, Option option) {
                      needs_input ? " without input=bits" : "", list_options(taken, list));
 }
 
+// Names are matched letter by letter, however they are spelled, and passages word by word.
+static void fill_metric_defaults(Settings *settings) {
+  bool is_tfidf = settings->metric == METRIC_TFIDF;
+  if (!is_tfidf && settings->metric != METRIC_CONTAINMENT) return;
+  if (!settings_has(settings, OPTION_UNIT) && !(settings->fold & FOLD_NOSPACE) &&
+      settings_take(settings, OPTION_UNIT))
+    settings->unit = is_tfidf ? UNIT_PADDED : UNIT_WORD;
+  if (!settings->shingle && (!is_tfidf || settings->unit != UNIT_WORD)) settings->shingle = 3;
+  if (!is_tfidf) return;
+  if (!settings_has(settings, OPTION_FOLD))
+    settings->fold |= FOLD_ACCENTS | FOLD_PUNCTUATION | FOLD_LETTERS;
+  if (settings->threshold == 0 && !settings_has(settings, OPTION_RADIUS)) settings->threshold = 0.6;
+}
+
 bool settings_finish(Task *task, Settings *settings) {
   for (unsigned given = settings->given; given; given &= given - 1) {
     Option option = (Option)__builtin_ctz(given);
@@ -252,6 +269,7 @@ bool settings_finish(Task *task, Settings *settings) {
   if (!option_applies(OPTION_SHINGLE, settings->metric)) return true;
   if (settings->radius >= 1)
     return task_refuse(task, "radius must be below 1 for sets, where it is 1 - threshold");
+  fill_metric_defaults(settings);
   if (settings->fold & FOLD_NOSPACE && settings->unit != UNIT_CHAR)
     return task_refuse(task,
                        "the fold nospace leaves unit=%s no words to find: use it with unit=char",

@@ -413,5 +413,5 @@ def test_lost_triggers_and_renames_are_noticed_without_pragmas(connect, sync):
         lambda action, *_: sqlite3.SQLITE_DENY * (action == sqlite3.SQLITE_PRAGMA)
     )
     assert 1 in db.column("SELECT rowid FROM t(?)", TEXTS[0])
-    other.script(copy_table())
+    other.script(f"ALTER TABLE docs RENAME text TO body; {copy_table()}")
     assert "trigger on docs is missing" in str(refusal(db, READS[0]))

@@ -44,6 +44,11 @@ def weighted_jaccard(a, b):
     return 1 - (a & b).total() / (a | b).total()
 
 
+def containment(a, b):
+    a, b = set(a.split()), set(b.split())
+    return 1 - len(a & b) / len(a)
+
+
 def hamming(a, b):
     return (int.from_bytes(a, "big") ^ int.from_bytes(b, "big")).bit_count()
 
@@ -64,6 +69,8 @@ def l1(a, b):
 FAMILIES = {
     "minhash": ("unit=word, hashes=32", make_words, jaccard),
     "weighted": ("metric=weighted_jaccard, unit=word, hashes=32", make_words, weighted_jaccard),
+    "containment": ("metric=containment, shingle=1", make_words, containment),
+    "tfidf": ("metric=tfidf, unit=word", make_words, None),
     "sampling": ("metric=hamming", make_bits, hamming),
     "rotation": ("metric=cosine, hashes=64", make_vector, cosine),
     "gaussian": ("metric=cosine, planes=gaussian, hashes=64", make_vector, cosine),
@@ -92,8 +99,8 @@ LAYOUTS = {
     "keyed manual": "(id UNIQUE, body, tag)",
 }
 # Keys and the log work alike for every family, so these stand for the rest.
-KEYED_OR_LOGGED = {"minhash", "sampling", "l2"}
-NEED_VALUES = {"cosine-spectral", "l2", "l2-spectral"}
+KEYED_OR_LOGGED = {"minhash", "sampling", "l2", "containment", "tfidf"}
+NEED_VALUES = {"cosine-spectral", "l2", "l2-spectral", "tfidf"}
 CASES = [
     (family, kind)
     for family in FAMILIES
@@ -126,6 +133,7 @@ class Model:
         self.id = "id" if "keyed" in kind else "rowid"
         self.followed = kind in LAYOUTS and "manual" not in kind
         self.options, self.make, self.distance = FAMILIES[family]
+        self.learns = self.make is make_vector or family == "tfidf"
         self.db, self.other = self.connect(), self.connect()
         self.savepoints = None  # how many are open, or None outside a transaction
         self.db.run(f"PRAGMA journal_mode = {self.rng.choice(['wal', 'memory'])}")
@@ -194,6 +202,8 @@ class Model:
         self.write(f"UPDATE {self.conflict()} {{}} SET {column} = ? WHERE {where}", new, *keys)
 
     def move(self):
+        if self.kind == "contentless" and self.distance is containment:
+            return  # refused, since it takes the value
         sql = f"UPDATE {self.conflict()} {{}} SET {self.id} = ? WHERE {self.id} = ?"
         self.write(sql, self.key(), self.key())
 
@@ -251,7 +261,7 @@ class Model:
     def command(self):
         words = ["optimize", "integrity-check", "sync", "sync"]
         if self.kind != "contentless":
-            words += ["rebuild", "train"] if self.make is make_vector else ["rebuild"]
+            words += ["rebuild", "train"] if self.learns else ["rebuild"]
         self.db.run(f"INSERT INTO {self.name()}({self.name()}) VALUES (?)", self.rng.choice(words))
 
     def change_schema(self):
@@ -297,9 +307,12 @@ class Model:
         equals = {key for key, body in values.items() if body == query}
         candidates = db.column(f"SELECT {self.id} FROM {name}(?) WHERE verify = 0", query)
         assert equals <= set(candidates) <= set(values)
-        if self.kind == "contentless":
+        if self.kind == "contentless" and self.distance is not containment:
             return
-        truth = {key: self.distance(query, body) for key, body in values.items()}
+        if self.distance:
+            truth = {key: self.distance(query, body) for key, body in values.items()}
+        else:
+            truth = self.distances_by_own_weights(db, name, query, values)
         for recall in (1, 0.9):
             sql = f"SELECT {self.id}, distance FROM {name}(?, 5) WHERE recall = ?"
             found = dict(db.rows(sql, query, recall))
@@ -308,6 +321,20 @@ class Model:
                 nearest = sorted(truth.values())[: len(found)]
                 assert list(found.values()) == pytest.approx(nearest, abs=1e-4)
                 assert len(found) >= min(5, sum(d < 1 for d in truth.values()))
+
+    def distances_by_own_weights(self, db, name, query, values):
+        """The weights depend on when the table learned, so they are read from it: a row scores
+        the root of a word's share of its weight with that word alone."""
+        words = {key: set(body.split()) for key, body in values.items()}
+        search = f"SELECT {self.id}, similarity FROM {name}(?) WHERE similarity > 0"
+        shares = {word: dict(db.rows(search, word)) for word in set(query.split())}
+        for word, found in shares.items():
+            assert found.keys() == {key for key in words if word in words[key]}
+        own = next(key for key, body in values.items() if body == query)
+        return {
+            key: 1 - sum(found[own] * found.get(key, 0) for found in shares.values())
+            for key in values
+        }
 
     def check_against_a_fresh_table(self):
         """Nothing else can vouch for the signatures of a table that keeps no values."""
@@ -339,7 +366,7 @@ class Model:
             self.db.run("COMMIT")
         self.check(self.other)
         assert self.other.value("SELECT lsh_check(?)", self.name()) == "ok"
-        if self.kind == "contentless":
+        if self.kind == "contentless" and self.distance is not containment:
             self.check_against_a_fresh_table()
 
 

@@ -1,0 +1,112 @@
+"""When a tfidf table learns its weights, and that it keeps them in between."""
+
+import oracle
+import pytest
+from host import SqlError
+
+NAMES = oracle.company_names(5, 900)
+SETS = [oracle.shingles(name, **oracle.TFIDF_OPTIONS) for name in NAMES]
+SYNCS = ["", ", content=docs", ", content=docs, sync=log"]
+
+
+def create(db, options="", rows=0):
+    db.run("CREATE TABLE docs(name)")
+    db.many("INSERT INTO docs VALUES (?)", zip(NAMES[:rows]))
+    db.run(f"CREATE VIRTUAL TABLE t USING lsh(name, metric=tfidf{options})")
+
+
+def insert(db, options, first, end):
+    db.many(f"INSERT INTO {'docs' if options else 't'}(name) VALUES (?)", zip(NAMES[first:end]))
+
+
+def assert_learned_from(db, learned, rows):
+    measure = oracle.tfidf_learned_from(SETS[:learned])
+    for query in (0, rows - 1):
+        found = dict(db.rows("SELECT rowid, similarity FROM t(?, 9999)", NAMES[query]))
+        expected = {rowid: measure(SETS[query], each) for rowid, each in enumerate(SETS[:rows], 1)}
+        assert found == pytest.approx(expected, abs=2e-4)
+
+
+@pytest.mark.parametrize("options", SYNCS[1:])
+@pytest.mark.parametrize("rows", [4, 200])
+def test_weights_are_kept_until_the_table_doubles_or_trains(connect, options, rows):
+    db = connect()
+    create(db, options, rows)
+    insert(db, options, rows, rows + 90)
+    assert_learned_from(connect(), rows, rows + 90)
+    db.run("INSERT INTO t(t) VALUES ('train')")
+    assert_learned_from(connect(), rows + 90, rows + 90)
+    insert(db, options, rows + 90, 900)
+    assert_learned_from(connect(), 900, 900)
+    assert db.value("SELECT lsh_check('t')") == "ok"
+
+
+@pytest.mark.parametrize("options", SYNCS)
+@pytest.mark.parametrize("begin", ["SELECT 1", "BEGIN"])
+def test_a_table_that_was_created_empty_scores_as_one_built_afterwards(db, options, begin):
+    create(db, options)
+    db.run(begin)
+    for first, end in ((0, 3), (3, 4), (4, 60), (60, 700)):
+        insert(db, options, first, end)
+        assert_learned_from(db, end, end)
+
+
+def test_learning_for_a_search_leaves_the_counters_alone(db):
+    create(db)
+    db.run("BEGIN")
+    db.run("INSERT INTO t(name) VALUES (?), (?), (?)", *NAMES[:3])
+    assert_learned_from(db, 3, 3)
+    assert db.rows("SELECT changes(), last_insert_rowid()") == [(3, 3)]
+
+
+def test_a_rollback_brings_the_old_weights_back(db):
+    create(db, SYNCS[1], 150)
+    db.run("BEGIN")
+    insert(db, SYNCS[1], 150, 400)
+    assert_learned_from(db, 400, 400)
+    db.run("ROLLBACK")
+    assert_learned_from(db, 150, 150)
+
+
+@pytest.mark.parametrize("options", SYNCS[1:])
+def test_an_open_search_keeps_its_weights(db, options):
+    create(db, options, 150)
+    sql = "SELECT rowid, similarity FROM t('Trading Ltd') WHERE similarity > 0 AND rowid <= 150"
+    before, rows = db.rows(sql), db.stream(sql)
+    first = next(rows)
+    insert(db, options, 150, 400)
+    assert [first, *rows] == before
+    insert(db, options, 400, 401)
+    assert_learned_from(db, 401, 401)
+
+
+def test_training_under_an_open_search_stops_it(db):
+    create(db, SYNCS[1], 150)
+    insert(db, SYNCS[1], 150, 200)
+    rows = db.stream("SELECT rowid FROM t('Trading Ltd', 50)")
+    next(rows)
+    db.run("INSERT INTO t(t) VALUES ('train')")
+    with pytest.raises(SqlError, match="weights changed during the search"):
+        list(rows)
+
+
+def test_training_leaves_no_pages_behind(db):
+    create(db, SYNCS[1], 900)
+    pages = db.value("SELECT count(*) FROM t_data")
+    db.script("INSERT INTO t(t) VALUES ('train'); INSERT INTO t(t) VALUES ('rebuild')")
+    assert db.value("SELECT count(*) FROM t_data") == pages
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ("metric=tfidf", ("padded", 3, 0.6, oracle.TFIDF_OPTIONS["fold"])),
+        ("metric=tfidf, unit=word, fold=case", ("word", 1, 0.6, "case")),
+        ("metric=tfidf, fold='case nospace', radius=0.3", ("char", 3, None, "case nospace")),
+        ("metric=containment", ("word", 3, 0.5, oracle.DEFAULT_FOLD)),
+        ("metric=containment, unit=char", ("char", 3, 0.5, oracle.DEFAULT_FOLD)),
+    ],
+)
+def test_defaults(db, options, expected):
+    db.run(f"CREATE VIRTUAL TABLE t USING lsh(name, {options})")
+    assert tuple(map(db.info("t").get, ("unit", "shingle", "threshold", "fold"))) == expected
