@@ -11,6 +11,7 @@ HEADER = Path(__file__).resolve().parent.parent / "ext" / "value" / "letter_form
 # As far as Unicode 14 had filled them, so that a later Python derives the same table.
 ALPHABETS = [(0x80, 0x2AF), (0x400, 0x52F), (0x1D00, 0x1EFF), (0x2C60, 0x2C7F), (0xA720, 0xA7CA)]
 HEBREW_AND_ARABIC = [(0x591, 0x5C7), (0x610, 0x6FF), (0x898, 0x8FF), (0xFB1E, 0xFB1E)]
+HEBREW_LETTERS = [(0x5D0, 0x5EA)]
 SELECTORS_AND_CONTROLS = [(0x180B, 0x180F), (0x202A, 0x2069), (0xFE00, 0xFE0F), (0xE0100, 0xE01EF)]
 BIDI_CONTROLS = {"LRE", "RLE", "PDF", "LRO", "RLO", "LRI", "RLI", "FSI", "PDI"}
 
@@ -28,10 +29,11 @@ BY_CUSTOM = {
     "ς": "σ",
     # The okina, modifier apostrophes, the saltillo, and the quotation marks typed for them.
     **dict.fromkeys("\u02b9\u02bb\u02bc\u02bd\u02be\u02bf\ua78b\ua78c\u2018\u2019", "'"),
+    **dict.fromkeys("`\u00b4\u1ffd", "'"),  # and the accents that keyboards have in their place
     **dict.fromkeys("\u0671\u0672\u0673", "\u0627"),  # alef
     **dict.fromkeys("\u0649\u06cc\u06d2", "\u064a"),  # yeh
     **dict.fromkeys("\u06a9\u06aa", "\u0643"),  # kaf
-    **dict.fromkeys("\u0629\u06c1\u06c3\u06d5", "\u0647"),  # heh
+    **dict.fromkeys("\u0629\u06be\u06c1\u06c3\u06d5", "\u0647"),  # heh
     **dict.fromkeys("\u0640\u061c\u200e\u200f", ""),  # tatweel and the marks of direction
 }
 
@@ -61,6 +63,9 @@ def letter_forms():
     forms |= {c: base for c in letters if c.lower() == c and (base := named_base(c))}
     # A capital goes where its small letter goes, whatever its own name.
     forms |= {c: forms[c.lower()].upper() for c in letters if c not in forms and c.lower() in forms}
+    for c in characters(HEBREW_LETTERS):
+        if (name := unicodedata.name(c)).startswith("HEBREW LETTER FINAL"):
+            forms[c] = unicodedata.lookup(name.replace("FINAL ", ""))
     forms |= {c: "" for c in characters(HEBREW_AND_ARABIC) if unicodedata.category(c) == "Mn"}
     for c in characters(SELECTORS_AND_CONTROLS):
         is_selector = "VARIATION SELECTOR" in unicodedata.name(c, "")

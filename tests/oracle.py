@@ -66,6 +66,8 @@ def folded(text, fold=DEFAULT_FOLD):
     )
     if "unicode" in ignored:
         text = INVISIBLE.sub("", text)
+    if "letters" in ignored:  # before NFKD makes a space and a mark of the acute accent
+        text = re.sub("[\u00b4\u1ffd]", "'", text)
     if form:
         text = unicodedata.normalize(form, text)
     if "case" in ignored:

@@ -17,14 +17,16 @@ static bool two_cells(Task *task, const Call *call, Cell *cells) {
 }
 
 // Leaves in `a` the set that repeats from call to call, if one does: `a` keeps its hash table.
-static bool read_sets(Task *task, const Call *call, Settings *settings, const Cell *cells,
+static bool read_sets(Task *task, const Call *call, const Settings *settings, const Cell *cells,
                       Value **a, Value **b) {
   Operand *operands = call->toolbox->operands;
-  if (settings->input == INPUT_BITS && !settings->set_bits)
-    settings->set_bits = (int64_t)bits_length_as_hex(cells);
-  if (!operand_read(task, &operands[0], settings, &cells[0]) ||
-      !operand_read(task, &operands[1], settings, &cells[1]))
-    return false;
+  for (size_t i = 0; i < 2; i++) {
+    Settings own = *settings;
+    if ((own.input == INPUT_BITS && !own.set_bits &&
+         !bits_length_beside(task, &cells[i], &cells[!i], &call->toolbox->a, &own.set_bits)) ||
+        !operand_read(task, &operands[i], &own, &cells[i]))
+      return false;
+  }
   *a = &operands[operands[1].repeated].value;
   *b = &operands[!operands[1].repeated].value;
   return true;
@@ -41,6 +43,7 @@ static bool adopt_signature_settings(Task *task, const Cell *cells, Settings *se
         !signatures_comparable(task, &made_with, settings, fixed))
       return false;
     if (made_with.input == recorded_input(settings)) made_with.input = settings->input;
+    if (!made_with.set_bits) made_with.set_bits = settings->set_bits;
     *settings = made_with;
     fixed = ALL_OPTIONS;
   }
@@ -123,9 +126,11 @@ static bool score_vectors(Task *task, const Call *call) {
   if (!call_options(task, call, 2, metric, OPTION_DIMS, VECTOR_OPTIONS, &settings) ||
       !two_cells(task, call, cells))
     return false;
-  size_t first = vector_surer_of_two(&settings, cells);
+  VectorOrder order = vector_reading_order(&settings, cells);
+  size_t first = order.first;
   if (!operand_read(task, &operands[first], &settings, &cells[first])) return false;
-  if (operands[first].value.length) settings.length = (int64_t)operands[first].value.length;
+  if (order.settles_length && operands[first].value.length)
+    settings.length = (int64_t)operands[first].value.length;
   if (!operand_read(task, &operands[!first], &settings, &cells[!first])) return false;
   if (a->kind == VALUE_EMPTY || b->kind == VALUE_EMPTY) return true;
   if (!metric_of(&settings)->measure(task, a, b, INFINITY, &score)) return false;

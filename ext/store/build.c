@@ -75,10 +75,13 @@ static bool fill_fresh_index(Task *task, Builder *builder) {
     settings.length = old->family->model.length;
     settings.format_1 = old->family->settings.format_1;
   }
-  // Beside its dtype, a table may keep vectors as float32. Only their length tells the two apart.
-  if (settings.dtype != DTYPE_FLOAT32 && store->shadow.definition->keeper == KEPT_BY_TABLE &&
-      old->family && old->signed_rows)
-    settings.length = old->family->model.length;
+  // The bytes of one row may not tell their length, so the table's stays while any row has it.
+  if (!settings.length && old->family && old->family->model.length) {
+    bool stays;
+    if (!content_has_length(task, &store->content, settings, old->family->model.length, &stays))
+      return false;
+    if (stays) settings.length = old->family->model.length;
+  }
   fresh->family = train_family(task, &store->content, settings);
   if (!fresh->family || !store_fits_length_limit(task, store, fresh->family) ||
       !store_model_table(task, fresh))

@@ -83,6 +83,27 @@ static Family *train_weights(Task *task, Content *content, const Settings *setti
   return family;
 }
 
+bool content_has_length(Task *task, Content *content, Settings settings, size_t length,
+                        bool *found) {
+  sqlite3_stmt *scan = NULL;
+  Value value = {0};
+  settings.length = (int64_t)length;
+  *found = false;
+  bool ok = content_open_scan(task, content, &scan);
+  while (ok && !*found) {
+    const Cell *cells;
+    ok = content_scan_row(task, content, scan, NULL, &cells);
+    if (!ok || !cells) break;
+    if (metric_of(&settings)->read(task, &settings, cells, 1, &value))
+      *found = value.length != 0;
+    else if ((ok = task_blames_input(task)))
+      task->code = 0;
+  }
+  sqlite3_finalize(scan);
+  value_free(&value);
+  return ok;
+}
+
 Family *train_family(Task *task, Content *content, Settings settings) {
   if (settings.metric == METRIC_TFIDF) return train_weights(task, content, &settings);
   Sampler sampler = {settings, .random = random_start((uint64_t)settings.seed, STREAM_TRAINING)};

@@ -21,8 +21,10 @@ static bool read_query(Task *task, Matches *matches, const Cell *query, Bytes *s
                          "a vector of %u float32 dimensions, or with a row's signature column",
                          family->model.length);
   }
-  return signature->count ||
-         family->metric->read(task, &family->settings, query, 1, &matches->search->value);
+  if (signature->count) return true;
+  Value *value = &matches->search->value;
+  return family->kind->learns ? vector_read_query(task, &family->settings, query, value)
+                              : family->metric->read(task, &family->settings, query, 1, value);
 }
 
 // Searches on from the rows that have been read, which an earlier search may have found.

@@ -1,16 +1,15 @@
 #include "value/bits.h"
 
 #include "base/limits.h"
+#include "value/bit_arrays.h"
 #include "value/element.h"
 #include "value/encoding.h"
-#include "value/npy.h"
-#include "value/printed.h"
 #include "value/signature.h"
 
 enum { LONGEST_DIGITS = MAX_BITS + 64 };
 
 // CAST clamps an unsigned 64-bit number whose top bit is set.
-#define DECIMAL_CURE "for decimal text below 2^63, CAST(x AS INTEGER)"
+#define DECIMAL_CURE " (for decimal text below 2^63, CAST(x AS INTEGER))"
 
 static bool refuse_too_many_bits(Task *task) {
   return task_fail(task, FAULT_TOO_BIG, "the bit string is longer than the limit of %d bits",
@@ -21,21 +20,6 @@ static bool refuse_other_length(Task *task, const char *form, size_t bits, size_
   return task_refuse(
       task, "the %s has %llu bits, but the length here is %llu bits: give values of one length",
       form, (unsigned long long)bits, (unsigned long long)length);
-}
-
-// As readfile() gives one.
-static bool is_printed_bits_blob(Span data) {
-  Span core = text_core(data);
-  if (core.size < 8 || core.bytes[0] != '[' || core.bytes[core.size - 1] != ']') return false;
-  for (size_t i = 1; i + 1 < min_size(core.size, LONGEST_DIGITS); i++)
-    if (!core.bytes[i] || !strchr("01,. \t\r\nTtrueFfals", core.bytes[i])) return false;
-  return true;
-}
-
-// An array says its own length, once it has been read.
-static bool is_bit_array(const Cell *cell) {
-  return cell->type == CELL_BLOB ? is_npy(cell->data) || is_printed_bits_blob(cell->data)
-                                 : cell->type == CELL_TEXT && list_starts_bracketed(cell->data);
 }
 
 typedef struct Digits {
@@ -68,46 +52,61 @@ size_t bits_common_length(const Cell *cells, size_t count) {
   size_t digit_count = 0;
   bool binary = true;
   for (const Cell *cell = cells; cell < cells + count; cell++) {
-    if (is_bit_array(cell)) continue;
+    if (cell_is_bit_array(cell)) { // it says its own length, once it has been read
+      size_t packed = packed_array_length(cell);
+      if (packed) return packed;
+      continue;
+    }
     if (cell->type == CELL_INTEGER) return 64;
     if (cell->type == CELL_BLOB && cell->data.size) return 8 * cell->data.size;
     if (cell->type != CELL_TEXT) continue;
     Digits digits = find_digits(cell->data);
     if (is_decimal_hash(&digits) && !digits.binary) continue;
+    if (!digit_count || (binary && !digits.binary)) digit_count = digits.text.size;
     binary &= digits.binary;
-    if (!digit_count) digit_count = digits.text.size;
   }
   return binary ? digit_count : 4 * digit_count;
 }
 
-size_t bits_length_as_hex(const Cell cells[2]) {
-  if (cell_is_signature(&cells[0]) || cell_is_signature(&cells[1])) return 0;
-  size_t a = bits_common_length(&cells[0], 1), b = bits_common_length(&cells[1], 1);
-  size_t longer = max_size(a, b);
-  const Cell *shorter = &cells[b < a];
-  return longer == 4 * min_size(a, b) && longer == bits_common_length(cells, 2) &&
-                 shorter->type == CELL_TEXT && find_digits(shorter->data).binary
-             ? longer
-             : 0;
+// The number of digits of text that is all 0s and 1s, and so may be binary or hex; else 0.
+static size_t count_binary_digits(const Cell *cell) {
+  if (cell->type != CELL_TEXT) return 0;
+  Digits digits = find_digits(cell->data);
+  return digits.binary && digits.valid == digits.text.size ? digits.valid : 0;
+}
+
+bool bits_length_beside(Task *task, const Cell *cell, const Cell *other, Value *scratch,
+                        int64_t *length) {
+  size_t digits = count_binary_digits(cell);
+  *length = 0;
+  if (!digits || cell_is_signature(other)) return true;
+  if (!bits_read(task, &(Settings){0}, other, 1, scratch)) return false;
+  // If both are all 0s and 1s, they share as many 1s under either reading.
+  if (count_binary_digits(other) || !scratch->length ||
+      divide_up(scratch->length, 8) == divide_up(digits, 8))
+    *length = (int64_t)digits;
+  if (!count_binary_digits(other) && scratch->length == 4 * digits) *length = 4 * (int64_t)digits;
+  return true;
 }
 
 static bool refuse_digits(Task *task, const Digits *digits, size_t length) {
+  int64_t number;
+  const char *cast = !digits->prefixed && span_to_whole(digits->text, &number) ? DECIMAL_CURE : "";
   if (digits->valid < digits->text.size)
     return task_refuse(task,
                        "'%.*s' has a character that is not a hex digit at position %llu: "
-                       "write hex, 0s and 1s, a BLOB or an INTEGER (" DECIMAL_CURE ")",
-                       EXCERPT(digits->text), (unsigned long long)digits->valid);
+                       "write hex, 0s and 1s, a BLOB or an INTEGER%s",
+                       EXCERPT(digits->text), (unsigned long long)digits->valid, cast);
   if (length == 0 || (length == 64 && is_decimal_hash(digits)))
-    return task_refuse(
-        task,
-        "'%.*s' looks like a decimal number: say bits=64, or write it in hex with 0x before it "
-        "(" DECIMAL_CURE ")",
-        EXCERPT(digits->text));
+    return task_refuse(task,
+                       "'%.*s' looks like a decimal number: say bits=64, or write it in hex with "
+                       "0x before it" DECIMAL_CURE,
+                       EXCERPT(digits->text));
   return task_refuse(task,
                      "'%.*s' has %llu digits, the wrong length for %llu bits: write that many "
-                     "0s and 1s, or a quarter as many hex digits (" DECIMAL_CURE ")",
+                     "0s and 1s, or a quarter as many hex digits%s",
                      EXCERPT(digits->text), (unsigned long long)digits->text.size,
-                     (unsigned long long)length);
+                     (unsigned long long)length, cast);
 }
 
 static bool read_unsigned(Task *task, Span digits, uint8_t *bits) {
@@ -151,24 +150,9 @@ static bool read_whole_bytes(Task *task, const Cell *cell, size_t length, uint8_
 }
 
 static bool read_bit_array(Task *task, const Cell *cell, size_t length, Value *value) {
-  Floats *numbers = &value->vector;
-  if (!(is_npy(cell->data) ? npy_read(task, cell->data, numbers)
-                           : printed_read(task, cell->data, true, numbers)) ||
-      !bytes_zero(task, &value->bytes, round_up(numbers->count, 64) / 8))
-    return false;
-  for (size_t i = 0; i < numbers->count; i++) {
-    if (numbers->at[i] == 1)
-      bit_set(value->bytes.at, i);
-    else if (numbers->at[i] != 0)
-      return task_refuse(task,
-                         "the array has neither 0 nor 1 at position %llu, counting from 0: give "
-                         "packed bits as a plain BLOB, "
-                         "a list of positions with input=list, and vectors with metric=cosine",
-                         (unsigned long long)i);
-  }
-  value->length = numbers->count;
-  return !length || !value->length || value->length == length ||
-         refuse_other_length(task, "array", value->length, length);
+  return bit_array_read(task, cell, length, value) &&
+         (!length || !value->length || value->length == length ||
+          refuse_other_length(task, "array", value->length, length));
 }
 
 static bool read_bit_string(Task *task, const Settings *settings, const Cell *cell, size_t length,
@@ -192,9 +176,9 @@ bool bits_read(Task *task, const Settings *settings, const Cell *cells, size_t c
   value->length = 0;
   if (!cell_within_limit(task, cells)) return false;
   if ((cells->type == CELL_TEXT ? text_core(cells->data) : cells->data).size == 0) return true;
-  bool as_released =
+  bool is_signed_as_bytes =
       settings->format_1 && cells->type == CELL_BLOB && 8 * cells->data.size == length;
-  if (!(is_bit_array(cells) && !as_released
+  if (!(cell_is_bit_array(cells) && !is_signed_as_bytes
             ? read_bit_array(task, cells, length, value)
             : read_bit_string(task, settings, cells,
                               length ? length : bits_common_length(cells, count), value)))
@@ -210,9 +194,28 @@ static bool add_position(Task *task, size_t position, Value *set) {
   return element_add(task, set, (Span){first, (size_t)(end - first)});
 }
 
+// Sets have no common length that would show up a row that is read otherwise than the rest. Each 1
+// bit leaves hex one chance in four to stay all 0s and 1s, so enough of them prove text binary.
+static bool check_has_one_reading(Task *task, const Cell *cell) {
+  enum { FEWEST_ONES_OF_BINARY = 16 };
+  if (packed_array_length(cell))
+    return task_refuse(task, "the numpy array holds more than 0s and 1s: say bits= if it packs "
+                             "bits, or give its tolist() with input=list if it holds positions");
+  Span text = text_core(cell->data);
+  size_t ones = 0;
+  for (size_t i = 0, digits = count_binary_digits(cell); i < digits; i++)
+    ones += text.bytes[i] == '1';
+  return !ones || ones >= FEWEST_ONES_OF_BINARY ||
+         task_refuse(task,
+                     "'%.*s' may be binary or hex: say bits=%llu for binary, or bits=%llu for hex",
+                     EXCERPT(text), (unsigned long long)text.size, 4ull * text.size);
+}
+
 bool bits_read_positions(Task *task, const Settings *settings, const Cell *cell, Value *set) {
-  if (!bits_read(task, &(Settings){.given = settings->given, .length = settings->set_bits}, cell, 1,
-                 set))
+  Settings sized = {.given = settings->set_bits ? OPTION_BIT(BITS) : 0,
+                    .length = settings->set_bits};
+  if (!bits_read(task, &sized, cell, 1, set) ||
+      (!sized.length && !check_has_one_reading(task, cell)))
     return false;
   for (size_t first = 0; first < set->length; first += 64) {
     uint64_t word = __builtin_bswap64(load_u64(set->bytes.at + first / 8));

@@ -1,5 +1,8 @@
 #include "value/escape.h"
 
+#include "base/utf8.h"
+#include "value/encoding.h"
+
 #include <utf8proc.h>
 
 int64_t hex_escape(Span text, uint8_t letter, size_t digits) {
@@ -78,4 +81,32 @@ bool text_unescape(Task *task, Span *text, Bytes *spare) {
   spare->count = (size_t)(out - spare->at) - (at - from.size); // the last step may overshoot
   *text = bytes_span(spare);
   return true;
+}
+
+// Unescaping made a character of each byte. `bytes` stays empty if one is too large for that.
+static bool characters_to_bytes(Task *task, Span text, Bytes *bytes) {
+  if (!array_reserve(task, bytes, text.size)) return false;
+  for (size_t at = 0, length; at < text.size; at += length) {
+    int32_t c;
+    length = utf8_decode(text.bytes + at, text.size - at, &c);
+    if (!length || c > 0xFF) {
+      bytes->count = 0;
+      break;
+    }
+    bytes->at[bytes->count++] = (uint8_t)c;
+    if (!task_work(task, 2)) return false;
+  }
+  return true;
+}
+
+bool bytes_literal_unescape(Task *task, Span *text, Bytes *spare) {
+  Bytes bytes = {0};
+  bool ok = text_unescape(task, text, spare) && characters_to_bytes(task, *text, &bytes);
+  if (ok && bytes.count) {
+    ok = cell_to_text(task, &(Cell){.type = CELL_TEXT, .data = bytes_span(&bytes)}, spare, text) &&
+         (text->bytes != bytes.at || bytes_append(task, spare, bytes.at, bytes.count));
+    *text = bytes_span(spare);
+  }
+  array_free(&bytes);
+  return ok;
 }

@@ -8,5 +8,7 @@
 int64_t hex_escape(Span text, uint8_t letter, size_t digits);
 // Replaces the escapes. The text then points into `spare`.
 bool text_unescape(Task *task, Span *text, Bytes *spare);
+// The same for Python's b'...', whose bytes are then read as text is.
+bool bytes_literal_unescape(Task *task, Span *text, Bytes *spare);
 
 #endif

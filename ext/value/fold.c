@@ -16,6 +16,7 @@ enum {
 };
 
 bool fold_drops(int64_t fold, int32_t c) {
+  if (c == '`' && fold & FOLD_LETTERS) c = '\'';
   return (fold & FOLD_NOSPACE && is_white_space(c)) ||
          (fold & FOLD_PUNCTUATION && is_punctuation(c));
 }
@@ -162,15 +163,27 @@ static bool fold_ascii(Task *task, int64_t fold, Span text, size_t *at, Bytes *o
   return task_work(task, 10 + taken);
 }
 
+// It is the only character of ASCII that `letters` replaces, so the kernels stop short of it.
+static size_t next_backtick(int64_t fold, Span text, size_t at) {
+  const uint8_t *found =
+      fold & FOLD_LETTERS && at < text.size ? memchr(text.bytes + at, '`', text.size - at) : NULL;
+  return found ? (size_t)(found - text.bytes) : text.size;
+}
+
 bool text_fold(Task *task, const Settings *settings, Span text, Bytes *out, bool *all_ascii) {
   out->count = 0;
   *all_ascii = true;
   // With room for a stride more, a large text that does not grow is never moved.
   if (!array_reserve(task, out, text.size + min_size(text.size, FOLD_STRIDE))) return false;
-  for (size_t at = 0; at < text.size;) {
+  for (size_t at = 0, stop = next_backtick(settings->fold, text, 0); at < text.size;) {
+    if (at == stop) {
+      if (!emit_folded(task, settings->fold, '\'', out) || !task_work(task, 20)) return false;
+      stop = next_backtick(settings->fold, text, ++at);
+      continue;
+    }
     bool is_ascii = text.bytes[at] < 0x80;
     *all_ascii &= is_ascii;
-    if (!(is_ascii ? fold_ascii(task, settings->fold, text, &at, out)
+    if (!(is_ascii ? fold_ascii(task, settings->fold, (Span){text.bytes, stop}, &at, out)
                    : fold_beyond_ascii(task, settings, text, &at, out)))
       return false;
   }

@@ -7,8 +7,13 @@
 #include "value/fold.h"
 #include "value/list.h"
 
-// An exponent is written out up to here. What has a larger one is more likely a code, as 12e345.
-enum { LARGEST_ITEM_EXPONENT = 40, LONGEST_ITEM_NUMBER = 100 };
+#include <stdio.h>
+
+enum {
+  MOST_WRITTEN_ZEROS = 40,     // more become an exponent
+  LARGEST_ITEM_EXPONENT = 324, // no double has a larger one, so 12e345 is a code
+  LONGEST_ITEM_NUMBER = 100,
+};
 
 static Span trim_white_space(Span text) {
   int32_t c;
@@ -68,6 +73,12 @@ static bool spell_item_number(Task *task, const ItemNumber *number, Bytes *out) 
   if (!array_reserve(task, out, (size_t)2 * LONGEST_ITEM_NUMBER)) return false;
   out->count = 0;
   if (number->negative && number->count) out->at[out->count++] = '-';
+  if (number->point - number->count > MOST_WRITTEN_ZEROS || number->point < -MOST_WRITTEN_ZEROS) {
+    out->count += (size_t)snprintf((char *)out->at + out->count, LONGEST_ITEM_NUMBER + 8, "%.*se%d",
+                                   (int)number->count, (const char *)number->digits,
+                                   (int)(number->point - number->count));
+    return true;
+  }
   for (int64_t i = number->point > 0 ? 0 : number->point - 1;
        i < number->count || i < number->point; i++) {
     if (i == number->point) out->at[out->count++] = '.';

@@ -1,9 +1,9 @@
 // Splits a flat list as programs print it and people type it: JSON's, Python's, numpy's and
-// Postgres's brackets, or bare items between commas, semicolons, bars or new lines.
+// Postgres's brackets, or bare items between commas, semicolons, bars, tabs or new lines.
 #ifndef LSH_VALUE_LIST_H
 #define LSH_VALUE_LIST_H
 
-#include "value/value.h"
+#include "value/wrapper.h"
 
 typedef enum ItemKind {
   ITEM_END,
@@ -20,7 +20,8 @@ typedef struct ListItem {
 typedef struct ListReader {
   Span rest;
   uint8_t closer; // 0 for a bare list
-  bool spaced;    // white space separates the items, as numpy prints them
+  WrapperKind wrapper;
+  bool spaced; // white space separates the items, as numpy prints them
   size_t items;
 } ListReader;
 
@@ -28,6 +29,8 @@ typedef struct ListReader {
 bool list_starts_bracketed(Span text);
 // `text` is valid UTF-8.
 bool list_open(Task *task, ListReader *reader, Span text);
+// Steps into the one row of [[1. 2.]], right after list_open. Any other list stays as it is.
+bool list_enter_only_row(Task *task, ListReader *reader);
 // An item's text may point into `spare`.
 bool list_next(Task *task, ListReader *reader, ListItem *item, Bytes *spare);
 

@@ -6,6 +6,8 @@
 enum {
   MOST_PARTS = 20, // of one character; Unicode's longest has 18
   MOST_WAITING_IOTAS = 16,
+  ACUTE_ACCENT = 0xB4,
+  GREEK_OXIA = 0x1FFD, // the same character
   DOT_ABOVE = 0x307,
   IOTA_SUBSCRIPT = 0x345,
   IOTA = 0x3B9,
@@ -94,6 +96,8 @@ static void add_with_iota_last(Normalizer *normalizer, int32_t c) {
 
 void normalizer_add(Normalizer *normalizer, int32_t c) {
   if (normalizer->fold & FOLD_UNICODE && is_invisible(c)) return;
+  // Compatibility would make a space and a mark of what was typed for an apostrophe.
+  if (normalizer->fold & FOLD_LETTERS && (c == ACUTE_ACCENT || c == GREEK_OXIA)) c = '\'';
   if (may_hold_iota_subscript(c) && normalizer->fold & FOLD_CASE && decomposes(normalizer) &&
       !normalizer->format_1)
     add_with_iota_last(normalizer, c);

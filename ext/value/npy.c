@@ -6,12 +6,6 @@
 // numpy itself reads no longer one.
 enum { LONGEST_NPY_HEADER = 10000 };
 
-typedef struct NpyType {
-  char kind; // f, i, u, or b for Booleans
-  size_t size;
-  bool big_endian;
-} NpyType;
-
 static bool refuse_damaged_npy(Task *task) {
   return task_refuse(
       task,
@@ -49,31 +43,34 @@ static bool read_npy_type(Task *task, Span header, NpyType *type) {
 }
 
 // Axes of length 1 do not count: a model gives one text's embedding the shape (1, n).
-static bool read_npy_count(Task *task, Span header, size_t *count) {
-  Span shape;
+static bool read_npy_count(Task *task, Span header, bool any_shape, size_t *count) {
+  Span shape, order;
   if (!find_npy_field(header, "'shape':", '(', ')', &shape)) return refuse_damaged_npy(task);
-  int64_t longest = 1, axis;
+  bool by_columns = find_npy_field(header, "'fortran_order':", 'T', 'e', &order);
+  int64_t product = 1, axis;
   for (Span rest = shape, word; (word = span_next_word(&rest, ",L")).size;) {
     if (!span_to_whole(word, &axis) || axis < 0) return refuse_damaged_npy(task);
-    if (axis != 1 && longest != 1)
+    if (axis != 1 && product != 1 && (!any_shape || by_columns))
       return task_refuse(task,
                          "the numpy array has the shape (%.*s), which is no vector: store each of "
                          "its rows, or its ravel()",
                          EXCERPT(shape));
-    if (axis != 1) longest = axis;
+    if (axis > MAX_DIMS || product * axis > MAX_DIMS) return refuse_too_many_dims(task);
+    product *= axis;
   }
-  *count = (size_t)longest;
-  return longest <= MAX_DIMS || refuse_too_many_dims(task);
+  *count = (size_t)product;
+  return true;
 }
 
 static int64_t npy_float_dtype(NpyType type) {
   return type.size == 2 ? DTYPE_FLOAT16 : type.size == 4 ? DTYPE_FLOAT32 : DTYPE_FLOAT64;
 }
 
-static float npy_number(NpyType type, const uint8_t *bytes) {
+float npy_number(const NpyArray *array, size_t index) {
+  NpyType type = array->type;
   unsigned unused = 64 - 8 * (unsigned)type.size;
   uint64_t word = 0;
-  memcpy(&word, bytes, type.size);
+  memcpy(&word, array->body.bytes + index * type.size, type.size);
   if (type.big_endian) word = __builtin_bswap64(word) >> unused;
   if (type.kind == 'i') return (float)((int64_t)(word << unused) >> unused);
   if (type.kind != 'f') return (float)word;
@@ -82,23 +79,26 @@ static float npy_number(NpyType type, const uint8_t *bytes) {
   return number;
 }
 
-bool npy_read(Task *task, Span data, Floats *numbers) {
+bool npy_open(Task *task, Span data, bool any_shape, NpyArray *array) {
   uint8_t version = data.bytes[6];
-  size_t start = version == 1 ? 10 : 12, count;
+  size_t start = version == 1 ? 10 : 12;
   if (version < 1 || version > 3 || data.size < start) return refuse_damaged_npy(task);
   Span header = {data.bytes + start,
                  version == 1 ? load_u16(data.bytes + 8) : load_u32(data.bytes + 8)};
   if (header.size > min_size(data.size - start, LONGEST_NPY_HEADER))
     return refuse_damaged_npy(task);
-  NpyType type;
-  Span body = span_from(data, start + header.size);
-  if (!read_npy_type(task, header, &type) || !read_npy_count(task, header, &count)) return false;
-  if (body.size != count * type.size) return refuse_damaged_npy(task);
-  if (!array_resize(task, numbers, count)) return false;
+  array->body = span_from(data, start + header.size);
+  return read_npy_type(task, header, &array->type) &&
+         read_npy_count(task, header, any_shape, &array->count) &&
+         (array->body.size == array->count * array->type.size || refuse_damaged_npy(task));
+}
+
+bool npy_read_numbers(Task *task, const NpyArray *array, Floats *numbers) {
+  NpyType type = array->type;
+  if (!array_resize(task, numbers, array->count)) return false;
   if (type.kind == 'f' && !type.big_endian)
-    dtype_decode(npy_float_dtype(type), body.bytes, count, numbers->at);
+    dtype_decode(npy_float_dtype(type), array->body.bytes, array->count, numbers->at);
   else
-    for (size_t i = 0; i < count; i++)
-      numbers->at[i] = npy_number(type, body.bytes + i * type.size);
-  return task_work(task, 200 + count);
+    for (size_t i = 0; i < array->count; i++) numbers->at[i] = npy_number(array, i);
+  return task_work(task, 200 + array->count);
 }

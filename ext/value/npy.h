@@ -1,4 +1,4 @@
-// Reads the one-dimensional arrays that numpy.save writes.
+// Reads the arrays that numpy.save writes.
 #ifndef LSH_VALUE_NPY_H
 #define LSH_VALUE_NPY_H
 
@@ -8,7 +8,22 @@ static inline bool is_npy(Span data) {
   return data.size >= 10 && memcmp(data.bytes, "\x93NUMPY", 6) == 0;
 }
 
-// The numbers may be NaN or infinite.
-bool npy_read(Task *task, Span data, Floats *numbers);
+typedef struct NpyType {
+  char kind; // f, i, u, or b for Booleans
+  size_t size;
+  bool big_endian;
+} NpyType;
+
+typedef struct NpyArray {
+  NpyType type;
+  size_t count;
+  Span body;
+} NpyArray;
+
+// With `any_shape` the rows follow one another. Otherwise only one axis may be longer than 1.
+bool npy_open(Task *task, Span data, bool any_shape, NpyArray *array);
+// It may be NaN or infinite.
+float npy_number(const NpyArray *array, size_t index);
+bool npy_read_numbers(Task *task, const NpyArray *array, Floats *numbers);
 
 #endif

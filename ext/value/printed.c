@@ -2,18 +2,28 @@
 
 #include "base/limits.h"
 #include "value/dtype.h"
+#include "value/encoding.h"
 #include "value/json.h"
 
-static bool add_component(Task *task, Span text, bool quoted, bool booleans, Floats *numbers) {
+static const char *expected_forms(bool as_bits) {
+  return as_bits ? "an array of 0s and 1s, such as [1, 0]" : VECTOR_FORMS;
+}
+
+// Postgres prints t and f.
+static bool read_boolean(Span text, double *number) {
+  *number = span_is(text, "true") || span_is(text, "t");
+  return *number != 0 || span_is(text, "false") || span_is(text, "f");
+}
+
+static bool add_component(Task *task, Span text, bool quoted, bool as_bits, Floats *numbers) {
   double number;
   if (numbers->count == MAX_DIMS) return refuse_too_many_dims(task);
-  if (booleans && !quoted && (span_is(text, "true") || span_is(text, "false")))
-    number = span_is(text, "true");
-  else if (quoted || !span_to_double(text, &number))
+  if (quoted || !(span_to_double(text, &number) || (as_bits && read_boolean(text, &number))))
     return task_refuse(task,
-                       "the vector has something that is not a number at position %llu, counting "
-                       "from 0: every component must be a finite float32, not %s%.*s",
-                       (unsigned long long)numbers->count,
+                       "the %s has something that is not a number at position %llu, counting "
+                       "from 0: every component must be %s, not %s%.*s",
+                       as_bits ? "array" : "vector", (unsigned long long)numbers->count,
+                       as_bits ? "0, 1 or a Boolean" : "a finite float32",
                        quoted      ? "the string "
                        : text.size ? ""
                                    : "nothing",
@@ -21,31 +31,42 @@ static bool add_component(Task *task, Span text, bool quoted, bool booleans, Flo
   return array_push(task, numbers, narrow_to_float(number)) && task_work(task, 40);
 }
 
-static bool read_printed_list(Task *task, Span text, bool booleans, Floats *numbers) {
+static bool read_printed_list(Task *task, Span text, bool as_bits, Floats *numbers) {
   ListReader reader;
   ListItem item;
   Bytes spare = {0};
   numbers->count = 0;
-  bool ok = list_open(task, &reader, text) &&
-            (reader.closer ||
-             task_refuse(task, "text follows the vector's closing bracket: write " VECTOR_FORMS));
+  bool ok = list_open(task, &reader, text) && list_enter_only_row(task, &reader) &&
+            (reader.closer || task_refuse(task, "text follows the closing bracket: write %s",
+                                          expected_forms(as_bits)));
   while (ok && (ok = list_next(task, &reader, &item, &spare)) && item.kind != ITEM_END)
-    ok = add_component(task, item.text, item.kind == ITEM_QUOTED, booleans, numbers);
+    ok = add_component(task, item.text, item.kind == ITEM_QUOTED, as_bits, numbers);
   array_free(&spare);
   return ok;
 }
 
-bool printed_read(Task *task, Span text, bool booleans, Floats *numbers) {
+// numpy prints one row as [[1. 2.]]. With commas it is JSON, which must be flat.
+static bool may_be_printed_list(const JsonReader *reader, bool opened) {
+  Span text = reader->text;
+  if (!opened) return list_starts_bracketed(text);
+  bool is_nested_json =
+      reader->at < text.size && text.bytes[reader->at] == '[' && memchr(text.bytes, ',', text.size);
+  return text.bytes[text.size - 1] == ']' && !is_nested_json;
+}
+
+bool printed_read(Task *task, const Cell *cell, bool as_bits, Value *value) {
   JsonReader reader;
   JsonScalar item;
+  Floats *numbers = &value->vector;
+  Span text = cell->data;
   numbers->count = 0;
+  if (has_utf16_mark(text) && !cell_to_text(task, cell, &value->decoded, &text)) return false;
   bool opened = json_open(&reader, text, '[');
   if (!reader.text.size) return true;
   while (opened && json_next(&reader, NULL, &item) && item.type != JSON_END)
-    if (!add_component(task, item.text, item.type == JSON_STRING, booleans, numbers)) return false;
+    if (!add_component(task, item.text, item.type == JSON_STRING, as_bits, numbers)) return false;
   if (!reader.problem) return true;
-  if (opened ? reader.text.bytes[reader.text.size - 1] == ']' : list_starts_bracketed(text))
-    return read_printed_list(task, text, booleans, numbers);
-  json_report(task, &reader, VECTOR_FORMS);
+  if (may_be_printed_list(&reader, opened)) return read_printed_list(task, text, as_bits, numbers);
+  json_report(task, &reader, expected_forms(as_bits));
   return false;
 }

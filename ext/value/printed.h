@@ -6,7 +6,8 @@
 
 #define VECTOR_FORMS "a BLOB of float32 or a JSON array of numbers, such as [0.5, 1]"
 
-// Blank text has no numbers. With `booleans`, true is 1 and false is 0. Numbers may be infinite.
-bool printed_read(Task *task, Span text, bool booleans, Floats *numbers);
+// Reads into `value->vector`. Blank text has no numbers, and they may be infinite. With `as_bits`,
+// true is 1 and false is 0.
+bool printed_read(Task *task, const Cell *cell, bool as_bits, Value *value);
 
 #endif

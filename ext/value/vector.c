@@ -3,61 +3,14 @@
 #include "base/limits.h"
 #include "kernel/kernel.h"
 #include "value/dtype.h"
-#include "value/encoding.h"
 #include "value/lookalike.h"
 #include "value/npy.h"
 #include "value/printed.h"
+#include "value/text_blob.h"
 
 #include <math.h>
 
 typedef enum VectorForm { FORM_NUMBERS, FORM_NPY, FORM_TEXT } VectorForm;
-
-static bool is_printable(uint8_t byte) { return (byte >= ' ' && byte <= '~') || ascii_space(byte); }
-
-// readfile() gives JSON as a BLOB, whose bytes must not be taken for floats. That goes for JSON
-// that is cut short or holds a NaN too, where there are enough bytes to tell.
-static bool is_json_blob(Span data) {
-  Span core = text_core(data);
-  if (core.size < 2 || core.bytes[0] != '[') return false;
-  bool closed = core.bytes[core.size - 1] == ']', numeric = true;
-  for (size_t i = 1; i < core.size - closed; i++) {
-    uint8_t byte = core.bytes[i];
-    if (ascii_space(byte)) continue;
-    if (byte < ' ' || byte > '~') return false;
-    numeric &= ascii_digit(byte) || strchr("+-.,eE", byte);
-  }
-  return core.size >= 8 ? closed || numeric : closed && numeric;
-}
-
-// The same for a file in UTF-16, or with another printed form.
-static bool is_other_text_blob(Span data) {
-  enum { SHORTEST = 12 };
-  if (data.size < SHORTEST) return false;
-  uint8_t last = data.bytes[data.size - 1];
-  bool wide = has_utf16_mark(data), may_close = last == ')' || last == '}' || ascii_space(last);
-  if (!(wide || (may_close && list_starts_bracketed(data)))) return false;
-  Span text = wide ? span_from(data, 2) : text_core(data);
-  for (size_t i = 0; i < text.size; i++) {
-    uint8_t byte = text.bytes[i];
-    bool is_upper_half = wide && i % 2 == (data.bytes[0] == 0xFF);
-    if (is_upper_half ? byte != 0 : !is_printable(byte)) return false;
-  }
-  return wide || text.bytes[text.size - 1] == ')' || text.bytes[text.size - 1] == '}';
-}
-
-// As numpy.savetxt writes, or an array with other text around it. Repeats prove nothing.
-static bool is_text_of_numbers(Span data) {
-  enum { SHORTEST = 24 };
-  size_t digits = 0, separators = 0;
-  if (data.size < SHORTEST || load_u32(data.bytes) == load_u32(data.bytes + 4)) return false;
-  for (size_t i = 0; i < min_size(data.size, MAX_DIMS); i++) {
-    uint8_t byte = data.bytes[i];
-    if (!is_printable(byte)) return false;
-    digits += ascii_digit(byte);
-    separators += byte == ',' || ascii_space(byte);
-  }
-  return separators && digits >= min_size(data.size, MAX_DIMS) / 4;
-}
 
 static VectorForm vector_form(const Settings *settings, const Cell *cell) {
   Span data = cell->data;
@@ -66,23 +19,26 @@ static VectorForm vector_form(const Settings *settings, const Cell *cell) {
   bool fits = data.size == size * (size_t)settings->length;
   // Bytes may well spell something, but text takes more than two of them for each number.
   if (fits && size <= 2 && !is_npy(data)) return FORM_NUMBERS;
-  if (is_json_blob(data)) return FORM_TEXT;
+  if (blob_is_json_array(data)) return FORM_TEXT;
   if (fits && settings->format_1) return FORM_NUMBERS;
   if (is_npy(data)) return FORM_NPY;
   if (fits) return FORM_NUMBERS;
-  return is_other_text_blob(data) || (size > 1 && is_text_of_numbers(data)) ? FORM_TEXT
-                                                                            : FORM_NUMBERS;
+  return blob_is_printed_array(data) || (size > 1 && blob_is_loose_numbers(data)) ? FORM_TEXT
+                                                                                  : FORM_NUMBERS;
 }
 
-size_t vector_surer_of_two(const Settings *settings, const Cell cells[2]) {
+VectorOrder vector_reading_order(const Settings *settings, const Cell cells[2]) {
   Span a = cells[0].data, b = cells[1].data;
-  if (settings->length || cells[0].type != CELL_BLOB) return 0;
-  // A few round float64s, such as zeros, look like nothing; the other vector's may give them away.
-  if (cells[1].type == CELL_BLOB && a.size == b.size)
-    return a.size >= 16 && a.size < 64 && has_zero_low_words(a) && likely_dtype(b) == DTYPE_FLOAT64;
-  bool a_is_float32 = a.size * dtype_size(settings->dtype) == b.size * 4;
-  return vector_form(settings, &cells[0]) == FORM_NUMBERS &&
-         (a_is_float32 || vector_form(settings, &cells[1]) != FORM_NUMBERS);
+  if (settings->length || vector_form(settings, &cells[0]) != FORM_NUMBERS)
+    return (VectorOrder){0, true};
+  if (vector_form(settings, &cells[1]) != FORM_NUMBERS) return (VectorOrder){1, true};
+  if (a.size != b.size) {
+    bool a_is_float32 = a.size * dtype_size(settings->dtype) == b.size * 4;
+    return (VectorOrder){a_is_float32, true};
+  }
+  if (settings_has(settings, OPTION_DTYPE)) return (VectorOrder){0, false};
+  if (vouches_for_float32(b, a)) return (VectorOrder){1, true};
+  return (VectorOrder){0, vouches_for_float32(a, b)};
 }
 
 bool vector_blob_fits(const Settings *settings, Span data) {
@@ -91,15 +47,15 @@ bool vector_blob_fits(const Settings *settings, Span data) {
 }
 
 static const char *advise_dtype(int64_t dtype) {
-  switch (dtype_size(dtype)) {
-  case 1:
+  switch (dtype) {
+  case DTYPE_INT8:
     return "say dtype=int8 or dtype=uint8";
-  case 2:
-    return dtype == DTYPE_FLOAT16 ? "say dtype=float16 or dtype=bfloat16" : "say dtype=bfloat16";
-  case 4:
-    return "drop dtype=, or say dims= beside it";
+  case DTYPE_FLOAT16:
+    return "say dtype=float16 or dtype=bfloat16";
+  case DTYPE_BFLOAT16:
+    return "say dtype=bfloat16";
   default:
-    return "say dtype=float64, or convert them to float32, as with numpy's astype('float32')";
+    return "say dtype=float64, or convert with numpy's astype('float32')";
   }
 }
 
@@ -134,13 +90,6 @@ static bool refuse_blob_size(Task *task, size_t bytes, int64_t dtype, size_t dim
                      (unsigned long long)bytes, (int)size, option_word(OPTION_DTYPE, dtype));
 }
 
-static bool refuse_look(Task *task, size_t bytes, int64_t likely, int64_t dtype) {
-  return task_refuse(
-      task, "the BLOB has the look of %llu %s values: %s; or say dims= if they are %s",
-      (unsigned long long)(bytes / dtype_size(likely)), option_word(OPTION_DTYPE, likely),
-      advise_dtype(likely), option_word(OPTION_DTYPE, dtype));
-}
-
 static bool is_pickle_or_zip(Span data) {
   return data.size > 64 &&
          (memcmp(data.bytes, "PK\3\4", 4) == 0 ||
@@ -151,19 +100,44 @@ static bool is_pickle_or_zip(Span data) {
 
 // With no length to go by, only its look can show that a BLOB is of another type.
 static bool check_look(Task *task, const Settings *settings, Span data) {
-  int64_t dtype = settings->dtype;
-  if (!settings_has(settings, OPTION_DTYPE)) {
-    int64_t likely = likely_dtype(data);
-    return likely == dtype || refuse_look(task, data.size, likely, dtype);
-  }
-  return dtype_size(dtype) > 2 || !is_surely_float32(data, dtype) ||
-         refuse_look(task, data.size, DTYPE_FLOAT32, dtype);
+  if (settings_has(settings, OPTION_DTYPE))
+    return settings->dtype == DTYPE_FLOAT32 || !is_surely_float32(data, settings->dtype) ||
+           task_refuse(task,
+                       "the BLOB has the look of %llu float32 values, not of %s: say dims=, so "
+                       "that its length tells its type",
+                       (unsigned long long)data.size / 4,
+                       option_word(OPTION_DTYPE, settings->dtype));
+  int64_t likely = likely_dtype(data);
+  if (likely == DTYPE_FLOAT32) return true;
+  if (likely == LOOK_SPARSE_AND_NARROW)
+    return task_refuse(task,
+                       "the BLOB has the look of a sparse vector of 16-bit or 8-bit numbers: "
+                       "name their type, as in dtype=float16. If they are float32, say dims=");
+  return task_refuse(task,
+                     "the BLOB has the look of %llu %s values: %s. If they are float32, say dims=",
+                     (unsigned long long)(data.size / dtype_size(likely)),
+                     option_word(OPTION_DTYPE, likely), advise_dtype(likely));
+}
+
+// int32 has the length of float32, and int64 that of float64, so dims= cannot vouch for those.
+static bool is_misread_as_floats(const Settings *settings, Span data, int64_t read_as) {
+  if (dtype_size(read_as) < 4 || settings->format_1 ||
+      (settings->dtype == DTYPE_FLOAT32 && settings_has(settings, OPTION_DTYPE)))
+    return false;
+  bool fits_float32 = data.size == 4 * (size_t)settings->length;
+  // As float32, int32s are merely scaled, unless one is negative, which makes a NaN.
+  if (fits_float32 && settings->metric == METRIC_COSINE) return false;
+  return looks_like_integers(data, fits_float32 ? 2 : 1);
 }
 
 static bool read_number_blob(Task *task, const Settings *settings, Span data, Floats *vector) {
   size_t dims = (size_t)settings->length;
   int64_t dtype = data.size == 4 * dims ? DTYPE_FLOAT32 : settings->dtype;
   size_t size = dtype_size(dtype), count = dims;
+  if (is_misread_as_floats(settings, data, dtype))
+    return task_refuse(task, "the BLOB has the look of integers: convert int32 and int64 to "
+                             "float32, as with numpy's astype('float32'), or name the type that it "
+                             "holds with dtype=");
   if (data.size != size * dims) {
     if (is_pickle_or_zip(data))
       return task_refuse(task, "the BLOB is a pickle or a zip file: store what the array's "
@@ -197,16 +171,18 @@ static bool check_finite(Task *task, const Floats *vector, bool type_is_assumed)
   return true;
 }
 
+static bool read_saved_array(Task *task, Span data, Floats *vector) {
+  NpyArray array;
+  return npy_open(task, data, false, &array) && npy_read_numbers(task, &array, vector);
+}
+
 static bool read_components(Task *task, const Settings *settings, const Cell *cell, Value *value) {
   VectorForm form = vector_form(settings, cell);
-  Span text = cell->data;
-  if (form == FORM_TEXT && has_utf16_mark(text) &&
-      !cell_to_text(task, cell, &value->decoded, &text))
-    return false;
   return (form == FORM_NUMBERS ? read_number_blob(task, settings, cell->data, &value->vector)
-          : form == FORM_NPY   ? npy_read(task, cell->data, &value->vector)
-                               : printed_read(task, text, false, &value->vector)) &&
-         check_finite(task, &value->vector, form == FORM_NUMBERS);
+          : form == FORM_NPY   ? read_saved_array(task, cell->data, &value->vector)
+                               : printed_read(task, cell, false, value)) &&
+         check_finite(task, &value->vector,
+                      form == FORM_NUMBERS && !settings_has(settings, OPTION_DTYPE));
 }
 
 bool vector_read(Task *task, const Settings *settings, const Cell *cells, size_t count,
@@ -229,6 +205,14 @@ bool vector_read(Task *task, const Settings *settings, const Cell *cells, size_t
   if (needs_direction) value->total = kernels()->dot(vector->at, vector->at, vector->count);
   if (!needs_direction || value->total > 0) value->kind = VALUE_PRESENT;
   return task_work(task, 20 + vector->count / 2);
+}
+
+bool vector_read_query(Task *task, const Settings *settings, const Cell *query, Value *value) {
+  Settings either_type = *settings;
+  if (!settings->length && settings->dtype != DTYPE_FLOAT32 &&
+      vector_form(settings, query) == FORM_NUMBERS && has_only_usual_float32s(query->data))
+    either_type.dtype = DTYPE_FLOAT32;
+  return vector_read(task, &either_type, query, 1, value);
 }
 
 bool vector_narrow(Task *task, const Settings *settings, const Value *value, Bytes *narrow) {

@@ -8,8 +8,16 @@
 // Under cosine a zero vector is empty, but keeps its `length`.
 bool vector_read(Task *task, const Settings *settings, const Cell *cells, size_t count,
                  Value *value);
-// Which of two vectors to read first, so that its length settles how the other is read.
-size_t vector_surer_of_two(const Settings *settings, const Cell cells[2]);
+// A table that has no length yet has no row to find, so it need not be sure of a query's type.
+bool vector_read_query(Task *task, const Settings *settings, const Cell *query, Value *value);
+
+typedef struct VectorOrder {
+  size_t first;
+  bool settles_length; // otherwise the second is judged by its look, as the first is
+} VectorOrder;
+
+// Which of two vectors to read first, and whether its length says how to read the other.
+VectorOrder vector_reading_order(const Settings *settings, const Cell cells[2]);
 // Whether a BLOB has a vector's length, or says that it is one. The dimensions are known.
 bool vector_blob_fits(const Settings *settings, Span data);
 // Gives the vector in the settings' `dtype`, if that is narrow and holds it exactly. Otherwise

@@ -51,6 +51,7 @@ static void create_and_use(Session *session, Span *input) {
   session_run(session, "SELECT *, similarity FROM %s JOIN t ON t MATCH column1", start[1]);
   session_run(session, "SELECT * FROM lsh_info('t')");
   session_run(session, "SELECT * FROM lsh_pairs('t', 0.5)");
+  session_run(session, "INSERT INTO t(t) VALUES ('rebuild')");
   session_run(session, "SELECT lsh_check('t') = 'ok' AS holds");
   session_run(session, "DROP TABLE t");
 }

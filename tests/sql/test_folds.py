@@ -25,6 +25,7 @@ COMPOSED = [c for c in KNOWN if unicodedata.normalize("NFD", c) != c and not "�
 MORE_PIECES = [
     *["Białołęka", "SØREN", "ǿ", "Ǽ", "œuf", "IŞIK", "ışık", "İ", "Hawaiʻi", "Þór", "Қазақ"],
     *["مُحَمَّد", "أحمد", "عـلي", "کریمی", "٢٠٢٤", "४२", "❤\ufe0f", "\u202e", "ᾴδω", "ᾼ", "𝟗"],
+    *["`", "´", "e`\u0301", "\uff40", "\u1fef"],
 ]
 
 
@@ -48,6 +49,9 @@ def fold_all(db, texts, fold):
         ("Þórður", "Thordur"),
         ("Hawaiʻi", "Hawaii"),
         ("Oʼbrien", "O'Brien"),
+        ("O´Brien d`Arc", "O'Brien d'Arc"),
+        ("لاھور", "لاہور"),
+        ("ךםןףץ", "כמנפצ"),
         ("مُحَمَّد", "محمد"),
         ("محـــمد", "محمد"),
         ("أحمد إبراهيم آل ٱلله", "احمد ابراهيم ال الله"),
@@ -129,8 +133,8 @@ def test_every_new_fold_and_unit_on_mixed_scripts(db):
 def test_ascii_under_every_fold_at_every_place_in_a_block(db):
     rng = random.Random(1)
     alphabet = [*map(chr, range(1, 128)), *"   \n.-" * 10, "é"]
-    for size in range(5):
-        for folds in combinations(["case", "space", "punctuation", "nospace"], size):
+    for size in range(6):
+        for folds in combinations(["case", "space", "punctuation", "nospace", "letters"], size):
             texts = ["".join(rng.choices(alphabet, k=length)) for length in range(200)]
             fold = " ".join(folds) or "none"
             assert fold_all(db, texts, fold) == [oracle.folded(text, fold) for text in texts]

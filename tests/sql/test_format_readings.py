@@ -11,10 +11,10 @@ from decimal import ROUND_HALF_UP, Context, Decimal
 from pathlib import Path
 
 import pytest
-from host import Database, SqlError
+from host import Database
 
 TABLES = ["reals_3_40", "reals_3_55", "greek", "marks", "emoji", "saved", "saved_bits"]
-REFUSED_TODAY = ["halves", "doubles"]
+OF_ANOTHER_TYPE = ["halves", "doubles"]
 
 
 @pytest.fixture
@@ -31,7 +31,7 @@ def assert_rows_find_themselves(db, table):
         assert rowid in db.column(f"SELECT rowid FROM {table}(?) WHERE distance <= 0", value)
 
 
-@pytest.mark.parametrize("table", TABLES + REFUSED_TODAY)
+@pytest.mark.parametrize("table", TABLES + OF_ANOTHER_TYPE)
 def test_it_opens_whole_and_takes_the_same_values_again(released, table):
     assert_rows_find_themselves(released, table)
     released.run(f"INSERT INTO {table} SELECT x FROM {table}")
@@ -54,10 +54,11 @@ def test_rows_without_letters_are_found_after_a_rebuild(released):
     assert released.column("SELECT rowid FROM emoji('😀😀🎉')") == [1, 3]
 
 
-@pytest.mark.parametrize("table", REFUSED_TODAY)
-def test_a_rebuild_that_names_the_type_leaves_the_table_as_it_was(released, table):
-    with pytest.raises(SqlError, match="dtype="):
-        released.run(f"INSERT INTO {table}({table}) VALUES ('rebuild')")
+@pytest.mark.parametrize("table", OF_ANOTHER_TYPE)
+def test_a_rebuild_keeps_the_length_that_the_rows_were_read_with(released, table):
+    dims = released.info(table)["dims"]
+    released.run(f"INSERT INTO {table}({table}) VALUES ('rebuild')")
+    assert released.info(table).items() >= {"format_version": 2, "dims": dims}.items()
     assert_rows_find_themselves(released, table)
 
 
@@ -65,6 +66,57 @@ def test_a_rebuild_that_names_the_type_leaves_the_table_as_it_was(released, tabl
 def test_the_check_still_notices_a_changed_real(released, table):
     released.run(f"UPDATE {table}_content SET c0 = 24.99 WHERE c0 = 19.99")
     assert "row 7 of the content has changed" in released.value("SELECT lsh_check(?)", table)
+
+
+# What minhash_sig() of release 0.1.0 gave, with hashes=12.
+SAME_SIGNATURES = [
+    (
+        "ᾴδω τῷ λόγῳ",
+        "shingle=2",
+        "004c5348010007020c0000000100000000000000479aa22636f2af7bfe212d94",
+    ),
+    (
+        "α\u0301\u0345δω",
+        "shingle=2",
+        "004c5348010007020c0000000100000000000000479a001e9bf2ad06b75bee94",
+    ),
+    (
+        "party 😀😀🎉",
+        "unit=word",
+        "004c5348010407010c00000001000000000000000a1edf61266a8708d672f35e",
+    ),
+    (
+        "don't, é",
+        "shingle=2, fold='unicode punctuation'",
+        "004c5348010014020c00000001000000000000007676504e966cd26e9522c74d",
+    ),
+]
+CORRECTED_SIGNATURES = [
+    (
+        "ᾳ\u0301δω τῷ λόγῳ καὶ τοῖς ἔργοις",
+        "shingle=2",
+        "004c5348010007020c000000010000000000000047e6a226aaf2afabe6212d5a",
+    ),
+    (
+        "some words and then e.\u0301 more",
+        "shingle=2, fold='unicode punctuation'",
+        "004c5348010014020c0000000100000000000000a825fde69960e36fede6f448",
+    ),
+]
+
+
+@pytest.mark.parametrize(("text", "options", "stored"), SAME_SIGNATURES)
+def test_text_near_a_corrected_reading_keeps_its_signature(db, text, options, stored):
+    assert db.value("SELECT minhash_sig(?, ?)", text, f"{options}, hashes=12").hex() == stored
+
+
+@pytest.mark.parametrize(("text", "options", "stored"), CORRECTED_SIGNATURES)
+def test_a_stored_signature_stays_close_to_its_corrected_text(db, text, options, stored):
+    sql = "SELECT jaccard(?1, ?2), jaccard(?1, minhash_sig(?2, ?3))"
+    ((with_text, with_signature),) = db.rows(
+        sql, bytes.fromhex(stored), text, f"{options}, hashes=12"
+    )
+    assert with_text == with_signature > 0.6
 
 
 def text_of(db, real):

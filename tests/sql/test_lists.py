@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import random
+from collections import deque
 
 import numpy as np
 import pytest
@@ -37,6 +38,18 @@ WRITERS = {
     "numpy": lambda items: str(np.array(items)),
     "numpy repr": lambda items: repr(np.array(items)),
     "numpy scalars": lambda items: repr(list(np.array(items))),
+    "dict keys": lambda items: repr(dict.fromkeys(items).keys()),
+    "deque": lambda items: repr(deque(items, maxlen=9)),
+    "objects": lambda items: str(np.array([None, *items, None], object)),
+    "bytes": lambda items: repr([item.encode() for item in items]),
+    "pandas index": lambda items: f"Index({items!r}, dtype='datetime64[ns]', name='a]')",
+    "pandas array": lambda items: f"<StringArray>\n{items!r}\nLength: {len(items)}, dtype: str",
+    "django": lambda items: f"<QuerySet {items!r}>",
+    "node set": lambda items: f"Set({len(items)}) {{ {repr(items)[1:-1]} }}",
+    "r": lambda items: f"c({json.dumps(items)[1:-1]})",
+    "sql": lambda items: "ARRAY[{}]::text[]".format(
+        ",".join("'" + item.replace("'", "''") + "'" for item in items)
+    ),
     "postgres": postgres,
     "csv": csv_row,
     "utf-16": lambda items: repr(items).encode("utf-16"),
@@ -81,6 +94,19 @@ def test_what_programs_write_is_read_back(db, writer):
         ("C:\\new, none, null", ["c:\\new", "none", "null"]),
         ("[1, None, nan, NaN, null, 'None']", ["1", "none"]),
         ("{a,NULL}", ["a"]),
+        ("{'90s,'80s}", ["'90s", "'80s"]),
+        ("red\tdark green", ["red", "dark green"]),
+        ("[1 nan 'a b']", ["1", "a b"]),
+        ("[ `it's \"x\"`, 'b' ]", ['it\'s "x"', "b"]),
+        ("[b'caf\\xe9', b'\\x80']", ["café", "€"]),
+        ('c("a", NA)', ["a"]),
+        ("[NA, EU, <NA>]", ["na", "eu"]),
+        ("List(red, dark green)", ["red", "dark green"]),
+        ("c(1), f(x), Set(2) up", ["c(1)", "f(x)", "set(2) up"]),
+        ("paint (red, blue)", ["paint (red", "blue)"]),
+        ("<b>[x], y", ["<b>[x]", "y"]),
+        ("[...and more, x]", ["...and more", "x"]),
+        (f"1e50, 1e+50, 10.0E49, {10**50}, 1.5e-50, 15e-51", ["1e50", "15e-51"]),
         ("[True, false]", ["true", "false"]),
         (
             "[1.0, 2.50, -0.0, 1e3, 1.5e-05, '3.0', 100]",
@@ -93,7 +119,10 @@ def test_what_programs_write_is_read_back(db, writer):
         ("１.０", ["1"]),
         (7, ["7"]),
         (7.0, ["7"]),
-        *[(empty, []) for empty in ["", " ", "[]", "()", "{}", "set()", ", ,", "['']", None]],
+        *[
+            (empty, [])
+            for empty in ["", " ", "[]", "()", "{}", "set()", "character(0)", ", ,", "['']", None]
+        ],
     ],
 )
 def test_worked_lists(db, text, expected):
@@ -123,6 +152,18 @@ def test_folds_apply_to_items_but_not_to_numbers(db):
         ("{('a', 1), ('b', 2)}", "nested"),
         ('{"a": 1}', "weighted_jaccard"),
         (str(np.arange(2000)), "cut short"),
+        ("[ 'a', 'b',\n  ... 98 more items\n]", "cut short"),
+        ("Index(['a',\n ...\n 'z'], dtype='str', length=999)", "cut short"),
+        ("<QuerySet ['a', '...(remaining elements truncated)...']>", "cut short"),
+        ("dict_keys(['a', 'b']", "cut short"),
+        ("dict_keys(['a']), dict_keys(['b'])", "more after its list"),
+        ("ARRAY[1, 2", "does not end with ]"),
+        ("Counter({'a': 1})", "weighted_jaccard"),
+        ("listOf(a, b)", "other text before it"),
+        ("tags: [1, 2]", "other text before it"),
+        ('```json\n[\n "a",\n "b"\n]\n```', "other text before it"),
+        ("[datetime.date(2020, 1, 2)]", "nested"),
+        ("0    a\n1    b\ndtype: object", "pandas Series"),
         (b"\0\1\2", "input=bits"),
     ],
 )
@@ -170,6 +211,9 @@ BIT_FORMS = [
     lambda bits: str(bits.astype(float)),
     lambda bits: str(bits.astype(bool)),
     lambda bits: saved(bits.astype(bool)),
+    lambda bits: saved(bits.reshape(2, -1)),
+    lambda bits: "{" + ",".join("ft"[bit] for bit in bits) + "}",
+    lambda bits: str(bits).encode("utf-16"),
 ]
 
 
@@ -177,7 +221,7 @@ BIT_FORMS = [
 def test_jaccard_of_bits_is_tanimotos_measure(db, length):
     a, b = (np.random.default_rng(length).random((2, length)) < 0.4).astype(np.uint8)
     for first in BIT_FORMS:
-        assert listed(db, first(a), input="bits") == list(map(str, np.flatnonzero(a)))
+        assert listed(db, first(a), input="bits", bits=length) == list(map(str, np.flatnonzero(a)))
         for second in BIT_FORMS:
             scores = "SELECT jaccard(?1, ?2, 'input=bits'), hamming_distance(?1, ?2, ?3)"
             assert db.rows(scores, first(a), second(b), length) == [
@@ -192,6 +236,9 @@ def test_jaccard_of_bits_is_tanimotos_measure(db, length):
         ("[1,1,0,0]", "[0,0,1,1]", "", 0),
         ("10", "3c", "", 1 / 4),
         ("10", "11", "", 1 / 2),
+        ("0010", b"\x00\x30", "", 1 / 2),
+        ("1100", "[0,1,1,0]", "", 1 / 3),
+        ("0010", "", "", 0),
         ("10", "[0,0,0,1,0,0,0,0]", "bits=8", 1),
         (-1, 255, "", 1 / 8),
         (str(2**64 - 1), 255, "bits=64", 1 / 8),
@@ -200,6 +247,56 @@ def test_jaccard_of_bits_is_tanimotos_measure(db, length):
 )
 def test_worked_bits(db, a, b, options, expected):
     assert db.value("SELECT jaccard(?, ?, ?)", a, b, f"input=bits, {options}") == expected
+
+
+def test_a_column_of_hex_is_never_read_in_two_ways(db):
+    db.run("CREATE VIRTUAL TABLE t USING lsh(fp, input=bits)")
+    db.many("INSERT INTO t VALUES (?)", [("0030",), ("0000",), ("0x0010",)])
+    for sql in (
+        "INSERT INTO t VALUES (?)",
+        "SELECT * FROM t(?)",
+        "SELECT minhash_sig(?, 'input=bits')",
+    ):
+        with pytest.raises(SqlError, match="bits=4 for binary, or bits=16 for hex"):
+            db.run(sql, "0010")
+    assert listed(db, "01" * 16, input="bits") == list(map(str, range(1, 32, 2)))
+
+
+def test_hex_gives_its_length_to_binary_in_either_place(db):
+    sql = "SELECT hamming_distance(?1, ?2), hamming_distance(?2, ?1)"
+    assert db.rows(sql, "11110001", "f0") == db.rows(sql, "10", "30") == [(1, 1)]
+
+
+def test_a_signature_records_bits(db):
+    signature = db.value("SELECT minhash_sig('0010', 'input=bits, bits=16')")
+    assert db.value("SELECT jaccard(?, '0010')", signature) == 1
+    assert db.value("SELECT jaccard(?, minhash_sig(x'0010', 'input=bits'))", signature) == 1
+    with pytest.raises(SqlError, match="made with bits=4, but is compared under bits=16"):
+        db.value("SELECT jaccard(?, minhash_sig('0010', 'input=bits, bits=4'))", signature)
+    longest = db.value("SELECT minhash_sig(?, 'input=bits, bits=65536')", b"\1" * 8192)
+    assert db.value("SELECT jaccard(?, ?)", longest, "01" * 8192) == 1
+
+
+@pytest.mark.parametrize("dtype", ["u1", "i1", ">u2", "<u4", "<u8", "<i8"])
+def test_saved_integers_that_pack_bits(db, dtype):
+    hashes = [0xF0E1D2C3B4A59687, 0x0100000100000001, 0, 1]
+    words = np.dtype(dtype).newbyteorder(">")
+    rows = [saved(np.frombuffer(h.to_bytes(8, "big"), words).astype(dtype)) for h in hashes]
+    db.run("CREATE VIRTUAL TABLE t USING lsh(v, metric=hamming)")
+    db.many("INSERT INTO t VALUES (?)", zip(rows))
+    expected = [(hashes[0] ^ h).bit_count() for h in hashes]
+    query = hashes[0].to_bytes(8, "big")
+    assert db.column("SELECT distance FROM t(?, 4) ORDER BY rowid", query) == expected
+    assert [db.value("SELECT hamming_distance(?, ?)", row, rows[0]) for row in rows] == expected
+    assert db.value("SELECT jaccard(?, ?, 'input=bits, bits=64')", rows[0], query) == 1
+    with pytest.raises(SqlError, match="say bits="):
+        listed(db, rows[0], input="bits")
+
+
+@pytest.mark.parametrize("array", [np.array([3, 17]), np.array([1, -1], "i1"), np.array([0.5])])
+def test_other_saved_numbers_are_no_bits(db, array):
+    with pytest.raises(SqlError, match="neither 0 nor 1"):
+        db.value("SELECT hamming_distance(?1, ?1)", saved(array))
 
 
 def test_a_table_of_fingerprints_against_brute_force(db):
@@ -237,6 +334,9 @@ def test_an_unsigned_decimal_hash(db, number):
         (f"hamming_distance('{2**63}', 0)", "say bits=64"),
         ("hamming_distance('[1, 0]', '[1, 0, 1]')", "3 bits, but the length here is 2"),
         ("hamming_distance('[0.5, 1]', '[1, 0]')", "position 0.*metric=cosine"),
+        ("hamming_distance('[1, x]', '10')", "must be 0, 1 or a Boolean, not x"),
+        ("hamming_distance('0f', 0)", "a quarter as many hex digits$"),
+        ("jaccard('10', '3c00', 'input=bits')", "may be binary or hex"),
         ("jaccard('[3, 17]', 'ff', 'input=bits')", "input=list"),
         ("jaccard('a', 'b', 'input=list, shingle=2')", "shingle does not apply to input=list"),
         ("jaccard('a', 'b', 'input=bits, fold=case')", "fold does not apply to input=bits"),

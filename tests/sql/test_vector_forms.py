@@ -160,6 +160,117 @@ def test_float32_is_not_taken_for_another_type(db, kind, count):
             assert db.value("SELECT l1_distance(?1, ?1)", blob(vector)) == 0
 
 
+@pytest.mark.parametrize(
+    ("a", "b"),
+    [
+        ([0, 2.25, 0, 0], [0, 2.25, 0, 0]),
+        ([0, 2.125, 0, 0], [0, 0, 0, 0]),
+        ([0, 2.25, 0, 2.5], [0, 0, 0, 3]),
+        ([0, 1.875, 0, 2.125], [1, 2, 3, 4]),
+        ([0, 1] * 8, [0.1] * 16),
+    ],
+)
+def test_sparse_float32_is_read_in_either_place(db, a, b):
+    expected = pytest.approx(np.abs(np.subtract(a, b)).sum())
+    sql = "SELECT l1_distance(?1, ?2), l1_distance(?2, ?1)"
+    assert db.rows(sql, blob(a), blob(b)) == [(expected, expected)]
+
+
+@pytest.mark.parametrize("dtype", DTYPES[1:])
+def test_either_argument_gives_the_type_away(db, dtype):
+    (vector,) = embeddings(dtype, 1, 384)
+    for other in (bytes(len(vector)), *embeddings("float32", 1, len(vector) // 4)):
+        for pair in ((vector, other), (other, vector)):
+            with pytest.raises(SqlError, match=f"dtype={dtype}"):
+                db.value("SELECT l2_distance(?, ?)", *pair)
+
+
+@pytest.mark.parametrize("dtype", DTYPES[1:])
+@pytest.mark.parametrize("kind", ["normal", "widened float16", "small whole", "pixels", "rounded"])
+def test_round_float32_is_not_read_as_the_named_type(db, kind, dtype):
+    for vector in FLOAT32[kind](np.random.default_rng(0), (10, 384)):
+        with pytest.raises(SqlError, match=f"384 float32 values, not of {dtype}: say dims=[^=]*$"):
+            db.value("SELECT l1_distance(?1, ?1, ?2)", blob(vector), f"dtype={dtype}")
+        assert (
+            db.value("SELECT l1_distance(?1, ?1, ?2)", blob(vector), f"dtype={dtype}, dims=384")
+            == 0
+        )
+
+
+@pytest.mark.parametrize("dtype", DTYPES[1:])
+@pytest.mark.parametrize("kind", FLOAT32)
+def test_the_named_type_is_not_taken_for_float32(db, kind, dtype):
+    rng = np.random.default_rng(0)
+    for dims in (4, 32, 64, 384):
+        for vector in FLOAT32[kind](rng, (10, dims)).astype(float).clip(-6e4, 6e4):
+            scale = 127 / (np.abs(vector).max() or 1) if "int" in dtype else 1
+            data = packed(np.abs(vector * scale) if dtype == "uint8" else vector * scale, dtype)
+            assert db.value("SELECT l1_distance(?1, ?1, ?2)", data, f"dtype={dtype}") == 0
+
+
+@pytest.mark.parametrize("dtype", ["<i4", "<i8"])
+@pytest.mark.parametrize("numbers", [[1, 2, 3], [5, -700], range(0, 384000, 1000)])
+def test_wide_integers_are_refused(db, numbers, dtype):
+    data = np.array(numbers, dtype).tobytes()
+    for options in ("", f"dims={len(numbers)}", "dtype=float64"):
+        with pytest.raises(SqlError, match="look of integers.*astype"):
+            db.value("SELECT l2_distance(?1, ?1, ?2)", data, options)
+    assert db.value("SELECT l2_distance(?, ?)", saved(np.array(numbers, dtype)), blob(numbers)) == 0
+
+
+def test_the_smallest_float32s_are_read_if_they_are_named(db):
+    distance = db.value("SELECT l1_distance(?, '[0, 0]', 'dtype=float32')", blob([2**-149] * 2))
+    assert distance == 2**-148
+
+
+@pytest.mark.parametrize("dtype", ["float16", "bfloat16", "int8"])
+@pytest.mark.parametrize("density", [0.05, 0.2, 0.5])
+def test_a_sparse_narrow_vector_is_refused(db, dtype, density):
+    rng = np.random.default_rng(0)
+    for vector in rng.uniform(1, 100, (10, 768)) * (rng.random((10, 768)) < density):
+        with pytest.raises(SqlError, match="look of.*dtype="):
+            db.value("SELECT l2_distance(?1, ?1)", packed(vector, dtype))
+
+
+@pytest.mark.parametrize("dtype", DTYPES[1:])
+def test_an_empty_table_answers_a_query_of_either_type(db, dtype):
+    db.run(f"CREATE VIRTUAL TABLE t USING lsh(v, metric=cosine, dtype={dtype})")
+    for query in embeddings("float32", 1, 384) + embeddings(dtype, 1, 384):
+        assert db.rows("SELECT rowid FROM t(?, 3)", query) == []
+    with pytest.raises(SqlError, match="malformed JSON"):
+        db.rows("SELECT rowid FROM t('[1, 2', 3)")
+
+
+@pytest.mark.parametrize("keeper", ["", ", content=items"])
+@pytest.mark.parametrize(
+    ("options", "first", "second", "length"),
+    [
+        ("metric=l2, dtype=float64", np.ones(4).tobytes(), blob([1, 2, 3, 4]), ("dims", 4)),
+        ("metric=l2, dtype=int8", "[1, 2]", blob([0.5, 2]), ("dims", 2)),
+        ("metric=l2", "[1, 2, 3, 4]", blob([0, 1.875, 0, 2.125]), ("dims", 4)),
+        ("metric=hamming", "00ff00ff", "00100010", ("bits", 32)),
+    ],
+    ids=["float64", "int8", "float32", "hex"],
+)
+def test_a_rebuild_keeps_the_length(db, keeper, options, first, second, length):
+    db.run("CREATE TABLE items(v)")
+    db.run(f"CREATE VIRTUAL TABLE t USING lsh(v, {options}{keeper})")
+    table = "items" if keeper else "t"
+    db.many(f"INSERT INTO {table} VALUES (?)", [(first,), (second,)])
+    db.run(f"DELETE FROM {table} WHERE rowid = 1")
+    db.run("INSERT INTO t(t) VALUES ('rebuild')")
+    assert length in db.info("t").items()
+    assert db.rows("SELECT rowid, distance FROM t(?, 1)", second) == [(2, 0)]
+
+
+def test_a_rebuild_takes_a_new_length_once_no_row_has_the_old(db):
+    db.run("CREATE TABLE items AS SELECT '[1, 2]' AS v")
+    db.run("CREATE VIRTUAL TABLE t USING lsh(v, metric=l2, content=items, sync=manual)")
+    db.run("UPDATE items SET v = ?", blob([1, 2, 3]))
+    db.run("INSERT INTO t(t) VALUES ('rebuild')")
+    assert db.rows("SELECT rowid, distance FROM t('[1, 2, 4]', 1)") == [(1, 1)]
+
+
 def test_twice_the_dimensions_are_called_that_first(db):
     db.run("CREATE VIRTUAL TABLE t USING lsh(v, metric=l2, dims=64)")
     with pytest.raises(SqlError, match="the vector has 128 dimensions, expected 64.*dtype=float64"):
@@ -201,8 +312,12 @@ VECTOR = np.array([1, -0.5, 1e-5, 0, 2.5e4] * 8)
         repr(tuple(VECTOR.tolist())),
         "{" + ",".join(map(str, VECTOR)) + "}",
         "tensor([" + "1., -.5, +1E-5, 0, 25000.,\n" * 8 + "], device='cuda:0')",
+        str(VECTOR[None]),
+        repr(VECTOR[None]),
+        f"ARRAY{VECTOR.tolist()}::vector(40)",
+        f"Float32Array(40) {VECTOR.tolist()}",
     ],
-    ids=["str", "repr", "float32 repr", "scalars", "tuple", "postgres", "tensor"],
+    ids=lambda text: text[:12],
 )
 @pytest.mark.parametrize("encoding", [None, "utf-8", "utf-8-sig", "utf-16"])
 def test_a_printed_vector(db, text, encoding):
@@ -222,7 +337,8 @@ def test_a_printed_vector(db, text, encoding):
         ("[1,, 2]", "position 1"),
         ("[1; 2]", "position 0"),
         ("[1] [2]", "follows"),
-        ("[1, 2] [3, 4]", "position 1"),
+        ("[1, 2] [3, 4]", "nested"),
+        (str(np.ones((2, 3))), "nested"),
         (b"0.125\n0.250\n0.375\n0.500\n", "does not start with a bracket"),
         (saved(np.ones((2, 3))), r"shape \(2, 3\)"),
         (saved(np.ones(3, complex)), "<c16"),
