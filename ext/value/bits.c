@@ -5,6 +5,7 @@
 #include "value/element.h"
 #include "value/encoding.h"
 #include "value/signature.h"
+#include "value/text_blob.h"
 
 enum { LONGEST_DIGITS = MAX_BITS + 64 };
 
@@ -201,6 +202,9 @@ static bool check_has_one_reading(Task *task, const Cell *cell) {
   if (packed_array_length(cell))
     return task_refuse(task, "the numpy array holds more than 0s and 1s: say bits= if it packs "
                              "bits, or give its tolist() with input=list if it holds positions");
+  if (cell->type == CELL_BLOB && !cell_is_bit_array(cell) && blob_is_text_with_digits(cell->data))
+    return task_refuse(task, "the BLOB has the look of text: give the digits or the array alone, "
+                             "with CAST(x AS TEXT). If its bytes are the bits, say bits=");
   Span text = text_core(cell->data);
   size_t ones = 0;
   for (size_t i = 0, digits = count_binary_digits(cell); i < digits; i++)

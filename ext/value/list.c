@@ -264,6 +264,8 @@ static bool check_bare_item(Task *task, const ListReader *reader, Span item, boo
     return refuse_list(task, reader,
                        "a list in brackets has other text before it, so remove that, or put the "
                        "item in quotes");
+  if (starts_with(item, "```"))
+    return refuse_list(task, reader, "remove the fences of the Markdown code block");
   return !reader->items || !starts_with(item, "dtype: ") ||
          refuse_list(task, reader, "it is a printed pandas Series, so store its tolist()");
 }

@@ -10,5 +10,7 @@ bool blob_is_json_array(Span data);
 bool blob_is_printed_array(Span data);
 // As numpy.savetxt writes, or an array with other text around it.
 bool blob_is_loose_numbers(Span data);
+// ASCII, and too long to be so by chance.
+bool blob_is_text_with_digits(Span data);
 
 #endif

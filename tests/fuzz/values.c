@@ -27,8 +27,8 @@ static const char *const properties[] = {
     MEASURE("hamming_distance", ", 64", "s BETWEEN 0 AND 64"),
     MEASURE("jaccard", ", 'input=bits'", "s BETWEEN 0 AND 1"),
     MEASURE("jaccard", ", 'input=list'", "s BETWEEN 0 AND 1"),
-    "SELECT l2_distance(?1, ?1, 'dtype=' || column1) = 0 AS holds FROM (VALUES ('float64'), "
-    "('int8'))",
+    "SELECT l2_distance(?1, ?1, 'dtype=float64') = 0 AS holds",
+    "SELECT l2_distance(?1, ?1, 'dtype=int8') = 0 AS holds",
     "SELECT l1_distance(?1, ?1) = 0 AS holds",
     "SELECT hamming_distance(?1, ?1) = 0 AS holds",
     // The quick ways of reading give the elements that the listing does.

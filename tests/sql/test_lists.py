@@ -147,7 +147,8 @@ def test_folds_apply_to_items_but_not_to_numbers(db):
         ("[[1, 2], [3]]", "nested"),
         ("[1, 2], [3, 4]", "nested"),
         ("{'a': 1}", "weighted_jaccard"),
-        ('```json\n["a", "b"]\n```', "other text before it"),
+        ('```json\n["a", "b"]\n```', "fences"),
+        ("```\na, b\n```", "fences"),
         ("{{a,b},{c,d}}", "nested"),
         ("{('a', 1), ('b', 2)}", "nested"),
         ('{"a": 1}', "weighted_jaccard"),
@@ -161,7 +162,7 @@ def test_folds_apply_to_items_but_not_to_numbers(db):
         ("Counter({'a': 1})", "weighted_jaccard"),
         ("listOf(a, b)", "other text before it"),
         ("tags: [1, 2]", "other text before it"),
-        ('```json\n[\n "a",\n "b"\n]\n```', "other text before it"),
+        ('Tags\n[\n "a",\n "b"\n]', "other text before it"),
         ("[datetime.date(2020, 1, 2)]", "nested"),
         ("0    a\n1    b\ndtype: object", "pandas Series"),
         (b"\0\1\2", "input=bits"),
@@ -265,6 +266,14 @@ def test_a_column_of_hex_is_never_read_in_two_ways(db):
 def test_hex_gives_its_length_to_binary_in_either_place(db):
     sql = "SELECT hamming_distance(?1, ?2), hamming_distance(?2, ?1)"
     assert db.rows(sql, "11110001", "f0") == db.rows(sql, "10", "30") == [(1, 1)]
+
+
+@pytest.mark.parametrize("text", ["01" * 16, "c0ffee12" * 4, "# exported\n[1, 0, 1, 1, 0]\n"])
+def test_a_file_of_text_is_not_taken_for_its_bits(db, text):
+    with pytest.raises(SqlError, match="look of text.*CAST"):
+        listed(db, text.encode(), input="bits")
+    ones = listed(db, text.encode(), input="bits", bits=8 * len(text))
+    assert len(ones) == int.from_bytes(text.encode(), "big").bit_count()
 
 
 def test_a_signature_records_bits(db):
