@@ -9,6 +9,9 @@
 
 enum { LINK_TABLE, LINK_OTHER, LINK_THRESHOLD, LINK_COLUMNS, LINK_RECALL, LINK_A, LINK_B };
 
+// Lower than a table's, since taking each row only once weeds out most false matches.
+#define TFIDF_LINK_THRESHOLD 0.3
+
 // The answer is kept while the arguments stay the same, and can be looked up by either side.
 typedef struct LinkCursor {
   const Inputs *inputs;
@@ -42,6 +45,8 @@ static bool read_link_request(Task *task, Table *table, const Inputs *inputs,
     return false;
   request->bounds.similarity.least = fmax(inputs->bounds.similarity.least, least);
   request->bounds.distance.most = inputs->bounds.distance.most;
+  if (settings->metric == METRIC_TFIDF && !bounds_limit_reach(&request->bounds))
+    request->bounds.similarity.least = TFIDF_LINK_THRESHOLD;
   bounds_default_to_table(&request->bounds, settings);
   return true;
 }

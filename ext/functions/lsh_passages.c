@@ -6,7 +6,6 @@
 #include "value/signature.h"
 
 enum { PASSAGE_QUERY, PASSAGE_TEXT, PASSAGE_OPTIONS };
-enum { WORDS_IN_A_SHINGLE = 3 };
 
 typedef struct PassageCursor {
   Operand query; // in a join it stays the same from row to row
@@ -19,16 +18,14 @@ typedef struct PassageCursor {
 } PassageCursor;
 
 static bool read_passage_options(Task *task, sqlite3_value *options, Settings *settings) {
-  settings_start(settings, METRIC_JACCARD);
-  settings->unit = UNIT_WORD;
+  settings_start(settings, METRIC_CONTAINMENT);
   if (!options_read(task, options, OPTION_SHINGLE, TEXT_OPTIONS & ~OPTION_BIT(BITS), settings))
     return false;
-  if (settings->unit == UNIT_WORD && !settings_has(settings, OPTION_SHINGLE))
-    settings->shingle = WORDS_IN_A_SHINGLE;
   if (settings->input != INPUT_AUTO && settings->input != INPUT_TEXT)
     return task_refuse(task, "input=%s has items, not passages: use lsh_shingles() to list them",
                        option_word(OPTION_INPUT, settings->input));
   settings->input = INPUT_TEXT;
+  settings->metric = METRIC_JACCARD; // which reads shingles as they are, not as tokens
   return true;
 }
 

@@ -192,6 +192,9 @@ static bool list_grouped_rows(Task *task, Groups *groups, KeyedList *members) {
 }
 
 bool average_find(Task *task, const JoinRequest *request, KeyedList *members) {
+  if (!request->source.columns && request->index->family->kind->has_tokens)
+    return task_refuse(task, "a containment table with content='' keeps no values to average over: "
+                             "keep them, or use 'connected' clusters");
   Averager averager = {request,
                        .groups = {.scorer = {request->index, .source = request->source},
                                   .by_distance = request->bounds.similarity.least == -INFINITY}};

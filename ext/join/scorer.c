@@ -35,9 +35,9 @@ static bool score_values(Task *task, Scorer *scorer, int64_t a, int64_t b, Score
   if (!*slot && !(*slot = memory_zeroed(task, 1, sizeof **slot))) return false;
   HeldValue *first = &scorer->first, *second = *slot;
   if (!hold_row(task, scorer, first, a) || !hold_row(task, scorer, second, b)) return false;
-  bool ok =
-      first->value.kind == VALUE_EMPTY || second->value.kind == VALUE_EMPTY ||
-      family_score(task, scorer->index->family, &first->value, &second->value, INFINITY, score);
+  bool ok = first->value.kind == VALUE_EMPTY || second->value.kind == VALUE_EMPTY ||
+            family_score_pair(task, scorer->index->family, &first->value, &second->value, INFINITY,
+                              score);
   if (scorer->held_bytes > MOST_HELD_BYTES) let_go(scorer, second);
   return ok;
 }

@@ -22,6 +22,7 @@ typedef struct Scorer {
   Query query;
 } Scorer;
 
+// A family with tokens needs the values, since its signatures give no score.
 // It is cheaper to keep `a` and vary `b`. The score is NaN if a row has become empty.
 bool scorer_score(Task *task, Scorer *scorer, int64_t a, int64_t b, Score *score);
 void scorer_free(Scorer *scorer);

@@ -3,6 +3,7 @@
 import random
 
 import numpy as np
+import oracle
 import pytest
 from sql.planted import (
     ONE_A_METRIC,
@@ -14,6 +15,7 @@ from sql.planted import (
     set_distances,
     work_of,
 )
+from sql.safety import refusal
 
 ROWS = 300
 
@@ -109,6 +111,31 @@ def test_more_pairs_than_the_cache_holds(db, seed):
     assert (distances <= radius).sum() / 2 > 2 * 2**20 / 32
     expected = average_clusters(-distances, -radius, values)
     assert found_clusters(db, "average", f"distance <= {radius}") == expected
+
+
+@pytest.mark.parametrize("metric", ["tfidf", "containment"])
+@pytest.mark.parametrize("cache", [1, 256])
+def test_the_exact_metrics(db, metric, cache):
+    """At the lowest threshold, a cache of 1 MB does not hold all the pairs."""
+    names = [f"{name} Co" for name in oracle.company_names(3, 400 if cache == 1 else 200)]
+    sets = [oracle.shingles(name, **oracle.TFIDF_OPTIONS) for name in names]
+    measure = oracle.tfidf_learned_from(sets) if metric == "tfidf" else oracle.overlap
+    similarities = np.zeros((len(sets), len(sets)))
+    db.run(f"CREATE VIRTUAL TABLE t USING lsh(x, metric={metric}, unit=padded, cache={cache})")
+    fill(db, names)
+    db.run("INSERT INTO t(t) VALUES ('rebuild')")
+    # Stored weights are rounded, which could reorder two means.
+    for a, b, similarity in db.rows("SELECT a, b, similarity FROM lsh_pairs('t', 1e-9)"):
+        similarities[a - 1, b - 1] = similarities[b - 1, a - 1] = similarity
+    assert similarities[0, 1:] == pytest.approx([measure(sets[0], s) for s in sets[1:]], abs=1e-3)
+    for threshold in (0.02, 0.3, 0.6):
+        expected = average_clusters(similarities, threshold, sets)
+        assert found_clusters(db, "average", f"threshold = {threshold}") == expected
+
+
+def test_containment_needs_the_values(db):
+    create_words(db, ["a b c", "a b c d"], "metric=containment, content=''")
+    assert "keeps no values" in str(refusal(db, "SELECT * FROM lsh_clusters('t', 0.5, 'average')"))
 
 
 def test_a_strict_bound_excludes_a_mean_that_meets_it(db):

@@ -4,6 +4,7 @@ import random
 import sqlite3
 
 import numpy as np
+import oracle
 import pytest
 from sql.planted import ONE_A_METRIC, corpus_for, create_index, set_distances, work_of
 from sql.safety import refusal
@@ -11,14 +12,14 @@ from sql.safety import refusal
 LINKS = "SELECT a, b FROM lsh_link('t', ?)"
 
 
-def greedy_links(distances, radius):
+def greedy_links(distances, radius, error=1e-6):
     """(a, b, distance), where a counts the matrix's rows from 1 and b its columns."""
     links, used_a, used_b = [], set(), set()
     for distance, a, b in sorted(
         (distances[a, b], a + 1, b + 1) for a, b in np.argwhere(distances <= radius).tolist()
     ):
         if a not in used_a and b not in used_b:
-            links.append((a, b, pytest.approx(distance, abs=1e-6)))
+            links.append((a, b, pytest.approx(distance, abs=error)))
             used_a.add(a)
             used_b.add(b)
     return links
@@ -63,6 +64,30 @@ def test_many_ties_and_copies(db, sizes, threshold):
     distances = set_distances([set(text.split()) for text in texts])[: sizes[0], sizes[0] :]
     found = db.rows("SELECT a, b, distance FROM lsh_link('t', 'other', ?)", threshold)
     assert found == greedy_links(distances, 1 - threshold)
+
+
+@pytest.mark.parametrize(
+    ("options", "default"),
+    [
+        ("metric=tfidf", 0.3),
+        ("metric=tfidf, threshold=0.9", 0.3),
+        ("metric=containment, unit=padded", 0.5),
+        ("metric=containment, unit=padded, content='', threshold=0.7", 0.7),
+    ],
+)
+def test_the_exact_metrics(db, options, default):
+    names = oracle.company_names(5, 260)
+    db.run(f"CREATE VIRTUAL TABLE t USING lsh(x, {options}, tail=32)")
+    fill(db, names[::2], names[1::2])
+    sets = [oracle.shingles(name, **oracle.TFIDF_OPTIONS) for name in names]
+    measure = oracle.containment
+    if "tfidf" in options:
+        db.run("INSERT INTO t(t) VALUES ('train')")
+        measure = oracle.tfidf_learned_from(sets[1::2])
+    distances = 1 - np.array([[measure(a, b) for b in sets[1::2]] for a in sets[::2]])
+    for where, threshold in (("1", default), ("threshold = 0.05", 0.05), ("similarity >= 0", 0)):
+        found = db.rows(f"SELECT a, b, distance FROM lsh_link('t', 'other') WHERE {where}")
+        assert found == greedy_links(distances.round(12), 1 - threshold + 1e-9, error=1e-4)
 
 
 def test_with_no_bound_every_row_of_the_shorter_side_is_linked(db):

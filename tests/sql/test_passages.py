@@ -1,5 +1,6 @@
 """lsh_passages() against the manual's shingles, and against substr()."""
 
+import json
 import random
 from itertools import groupby
 
@@ -111,6 +112,8 @@ def test_random_texts(db, unit, count):
         ("a b", "a b c", "", []),
         ("a b", "a b c", 2, ["a b"]),
         ("hello", "oh hello", "unit=char", ["hello"]),
+        ("hel", "oh hello", "unit=char", ["hel"]),
+        ("he llo", "oh hel lo", "fold=nospace", ["hel lo"]),
         ("lon", "East London", "unit=padded", ["Lon", "on"]),
         ("東京都に", "私は東京都に住む", "", ["東京都に"]),
         ("a b c", "\ufeffa b c\u200b d", "", ["a b c"]),
@@ -191,12 +194,30 @@ def test_in_a_join_with_a_search(db):
     ]
 
 
+def test_it_shows_what_a_containment_table_found(db):
+    texts = oracle.near_duplicate_texts(2, 80)
+    db.run("CREATE VIRTUAL TABLE t USING lsh(body, metric=containment, threshold=0.1)")
+    db.many("INSERT INTO t VALUES (?)", [(text.title(),) for text in texts])
+    for text in texts[:20]:
+        query = " ".join(text.split()[3:17])
+        rows = db.rows(
+            "SELECT similarity, json_group_array(passage) FROM t(?1), lsh_passages(?1, body)"
+            " GROUP BY t.rowid",
+            query,
+        )
+        assert len(rows) == db.value("SELECT count(*) FROM t(?)", query) > 0
+        for similarity, found in rows:
+            options = {"unit": "word", "shingle": 3}
+            shown = set().union(*(oracle.shingles(each, **options) for each in json.loads(found)))
+            assert oracle.containment(query, shown, **options) == similarity
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
         ("'a'", "an argument is missing"),
         ("'a', 'b', 'input=list'", "has items, not passages"),
-        ("'a', 'b', 'fold=nospace'", "use it with unit=char"),
+        ("'a', 'b', 'unit=word, fold=nospace'", "use it with unit=char"),
         ("minhash_sig('a'), 'b'", "pass the text"),
         ("'a', x'000102'", "binary data"),
     ],
