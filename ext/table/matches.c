@@ -23,8 +23,9 @@ static bool read_query(Task *task, Matches *matches, const Cell *query, Bytes *s
   }
   if (signature->count) return true;
   Value *value = &matches->search->value;
-  return family->kind->learns ? vector_read_query(task, &family->settings, query, value)
-                              : family->metric->read(task, &family->settings, query, 1, value);
+  bool is_vector = family->kind->learns && family->metric->has_length;
+  return is_vector ? vector_read_query(task, &family->settings, query, value)
+                   : family->metric->read(task, &family->settings, query, 1, value);
 }
 
 // Searches on from the rows that have been read, which an earlier search may have found.
