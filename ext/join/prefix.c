@@ -7,7 +7,9 @@
 
 enum {
   CANDIDATE_BATCH = 32,
-  SETTLED = 255, // in place of a count: the set is a candidate already, or can be none
+  SKETCH_BATCH = 32,
+  SKETCHES_A_POSTING = 4, // that take as long to weigh as it does to scan
+  SETTLED = 255,          // in place of a count: the set is a candidate already, or can be none
 };
 
 #define NO_GROUP UINT32_MAX
@@ -21,6 +23,7 @@ struct PrefixFilter {
   Numbers counts; // by set: the mark of the last query to meet it + the counted tokens they share
   // Of the query:
   Prefix prefix;
+  SketchScale scale;
   uint32_t query_mark, largest_partners[SETTLED + 1]; // by count
   Bytes held_bits;                                    // a bit a token, lowest first
   Doubles held_weights;                               // by token
@@ -248,12 +251,48 @@ static bool scan_postings(Task *task, PrefixFilter *filter, PrefixQuery *query, 
   return true;
 }
 
+// The same, for the sets whose sketches say that they may share enough.
+static bool sift_postings(Task *task, PrefixFilter *filter, PrefixQuery *query, PrefixToken token) {
+  const PrefixIndex *index = &filter->index;
+  const Posting *first = index->postings.at, *posting = first + index->starts.at[token.rank],
+                *end = first + index->starts.at[token.rank + 1];
+  uint64_t stop = ((uint64_t)token.largest_partner + 1) << 32;
+  uint32_t size = coarse(query->set.size);
+  if (query->end < stop) stop = query->end;
+  scale_remove(&filter->scale, token.rank, token.weight);
+  while (posting < end && posting_order(posting) < stop) {
+    if (in_group(filter, query, posting->set)) {
+      posting = skip_group(filter, query, posting, end);
+      continue;
+    }
+    size_t count = min_size((size_t)(end - posting), SKETCH_BATCH);
+    double least = index->measure->least_overlap(index->threshold, query->set.size,
+                                                 least_of_coarse(posting->size)) -
+                   WEIGHT_ROUNDING * query->set.size;
+    uint64_t heavy = kernels()->weigh_sketches(index->sketches.at + (posting - first), count,
+                                               filter->scale.planes,
+                                               scale_level(&filter->scale, least - token.weight));
+    for (; heavy; heavy &= heavy - 1) {
+      const Posting *found = posting + __builtin_ctzll(heavy);
+      if (posting_order(found) < stop && found->largest_partner >= size &&
+          filter->counts.at[found->set] != (filter->query_mark | SETTLED) &&
+          !add_candidate(task, filter, query, found->set))
+        return false;
+    }
+    posting += count;
+    query->scanned += count / SKETCHES_A_POSTING;
+    if (!task_work(task, 20 + 2 * count)) return false;
+  }
+  return true;
+}
+
 static void begin_counting(PrefixFilter *filter, const PrefixQuery *query) {
   filter->query_mark += SETTLED + 1;
   if (filter->query_mark <= SETTLED + 1) { // the first query, or the marks have run out
     memset(filter->counts.at, 0, filter->counts.count * sizeof(uint32_t));
     filter->query_mark = SETTLED + 1;
   }
+  if (filter->index.sketched) return;
   for (size_t count = 1; count < min_size(filter->prefix.tokens.count, SETTLED - 1); count++) {
     double overlap = filter->prefix.uncounted + (double)count * filter->prefix.heaviest_counted;
     double largest = largest_partner(&filter->index, query->set.size, overlap);
@@ -268,13 +307,19 @@ static bool run_query(Task *task, PrefixFilter *filter, PrefixQuery *query) {
     return false;
   begin_counting(filter, query);
   const PrefixToken *prefix = filter->prefix.tokens.at;
+  if (filter->index.sketched && filter->prefix.tokens.count)
+    scale_load(&filter->scale, set_at(&filter->index.ranked, query->number));
   for (size_t i = 1; i < filter->prefix.tokens.count; i++)
     __builtin_prefetch(filter->index.postings.at + filter->index.starts.at[prefix[i].rank]);
   for (size_t i = 1; i < filter->prefix.tokens.count; i++) {
     bool too_common = query->scanned > 2 * (size_t)filter->index.count;
     PrefixToken token = prefix[too_common ? 0 : i];
     bool counted = !too_common && token.rank < filter->index.counted_ranks;
-    if (!(counted ? count_shared_token : scan_postings)(task, filter, query, token)) return false;
+    bool sifted = !too_common && filter->index.sketched;
+    if (!(counted  ? count_shared_token
+          : sifted ? sift_postings
+                   : scan_postings)(task, filter, query, token))
+      return false;
     if (too_common) break;
   }
   if (!try_candidates(task, filter, query)) return false;

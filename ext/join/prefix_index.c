@@ -116,7 +116,7 @@ bool prefix_find(Task *task, const PrefixIndex *index, size_t number, double lea
   prefix->uncounted = rest;
   prefix->heaviest_counted = 0;
   if (!set.count || largest < least || largest < rest) return true;
-  if (!array_push(task, &prefix->tokens, (PrefixToken){EVERYONE, coarse(largest)})) return false;
+  if (!array_push(task, &prefix->tokens, (PrefixToken){EVERYONE, coarse(largest), 0})) return false;
   for (size_t i = 0; i < set.count; i++) {
     double weight = weight_of(set, i);
     if (!array_make_room(task, &prefix->tokens, LONGEST_STRETCH) || !task_work(task, 20))
@@ -126,7 +126,7 @@ bool prefix_find(Task *task, const PrefixIndex *index, size_t number, double lea
       bool may_be_first = largest >= least && largest >= rest;
       if (!may_be_first && rank >= index->counted_ranks) return true;
       prefix->tokens.at[prefix->tokens.count++] =
-          (PrefixToken){rank, may_be_first ? coarse(largest) : 0};
+          (PrefixToken){rank, may_be_first ? coarse(largest) : 0, weight};
       rest -= weight;
       largest = may_be_first ? largest_partner(index, set.size, rest) : -INFINITY;
       if (rank >= index->counted_ranks) continue;
@@ -176,7 +176,7 @@ static bool count_postings(Task *task, PrefixIndex *index, Prefix *prefix, uint3
     if (!prefix->tokens.count) continue;
     if (!array_push(task, by_size, (uint64_t)coarse(set.size) << 32 | number)) return false;
     for (size_t i = 0; i < prefix->tokens.count; i++) index->starts.at[prefix->tokens.at[i].rank]++;
-    for (size_t i = 0; i < set.count; i++)
+    for (size_t i = 0; i < set.count && !index->sketched; i++)
       for (uint32_t rank = stretch_first(set.stretches[i]); rank < stretch_end(set.stretches[i]);
            rank++)
         holders[rank]++;
@@ -199,7 +199,8 @@ static bool choose_counted_ranks(Task *task, PrefixIndex *index, const uint32_t 
     if (holders[rank] <= most_holders)
       visits += COUNTING_BUDGET * (double)holders[rank] * postings[rank];
   }
-  for (rank = EVERYONE + 1; rank < ranks && holders[rank] <= most_holders; rank++) {
+  for (rank = EVERYONE + 1; rank < ranks && holders[rank] <= most_holders && !index->sketched;
+       rank++) {
     visits -= (double)holders[rank] * holders[rank];
     room -= holders[rank] - postings[rank];
     if (visits < 0 || room < 0) break;
@@ -208,10 +209,25 @@ static bool choose_counted_ranks(Task *task, PrefixIndex *index, const uint32_t 
   index->counted_ranks = rank;
   for (rank = 1; rank < ranks; rank++) postings[rank] += postings[rank - 1];
   return array_resize(task, &index->postings, (size_t)postings[ranks - 1]) &&
+         (!index->sketched || array_resize(task, &index->sketches, index->postings.count)) &&
          task_work(task, 4 * ranks);
 }
 
 // Filling from the back turns each end into a start.
+static void add_postings(PrefixIndex *index, uint32_t number, uint32_t size, const Prefix *prefix) {
+  size_t count = prefix->tokens.count;
+  Sketch later = {{0, 0}};
+  if (index->sketched && count)
+    later = sketch_after(set_at(&index->ranked, number), prefix->tokens.at[count - 1].rank);
+  for (size_t i = count; i-- > 0;) {
+    PrefixToken token = prefix->tokens.at[i];
+    uint32_t place = --index->starts.at[token.rank];
+    index->postings.at[place] = (Posting){number, size, token.largest_partner};
+    if (index->sketched) index->sketches.at[place] = later;
+    sketch_add(&later, token.rank);
+  }
+}
+
 static bool index_prefixes(Task *task, PrefixIndex *index, Prefix *prefix) {
   Words by_size = {0};
   uint32_t *holders = memory_zeroed(task, index->starts.count, sizeof *holders);
@@ -222,20 +238,21 @@ static bool index_prefixes(Task *task, PrefixIndex *index, Prefix *prefix) {
   for (size_t n = by_size.count; ok && n-- > 0;) {
     uint32_t number = (uint32_t)by_size.at[n], size = (uint32_t)(by_size.at[n] >> 32);
     ok = find_indexed_prefix(task, index, number, prefix);
-    for (size_t i = 0; ok && i < prefix->tokens.count; i++) {
-      PrefixToken token = prefix->tokens.at[i];
-      index->postings.at[--index->starts.at[token.rank]] =
-          (Posting){number, size, token.largest_partner};
-    }
+    if (ok) add_postings(index, number, size, prefix);
   }
   array_free(&by_size);
   return ok;
+}
+
+static bool are_short(const Sets *sets) {
+  return sets->elements / MOST_SKETCHED_TOKENS <= sets->list.sizes.count;
 }
 
 bool prefix_index_build(Task *task, PrefixIndex *index) {
   index->count = (uint32_t)index->sets->list.sizes.count;
   const Sets *sets = index->sets;
   Prefix prefix = {0};
+  index->sketched = are_short(sets);
   if (sets->is_ranked) index->ranked = sets->list;
   bool ok = (sets->is_ranked ? make_room_for_ranks(task, index, (size_t)sets->ranked_tokens + 1)
                              : rank_tokens(task, index)) &&
@@ -251,12 +268,14 @@ void prefix_index_free(PrefixIndex *index) {
   array_free(&index->outlines);
   array_free(&index->starts);
   array_free(&index->postings);
+  array_free(&index->sketches);
   array_free(&index->sorted);
 }
 
 size_t prefix_bytes(const Sets *sets, double threshold) {
   size_t count = sets->list.sizes.count;
-  return most_postings(sets, threshold) * (sizeof(Posting) + sizeof(uint32_t)) +
+  return most_postings(sets, threshold) *
+             (sizeof(Posting) + sizeof(uint32_t) + (are_short(sets) ? sizeof(Sketch) : 0)) +
          set_list_bytes(&sets->list) + sets->tallies.count * (sets->list.weights.at ? 20 : 12) +
          count * (sizeof(Summary) + 20 + outline_size_for(sets, threshold));
 }

@@ -3,7 +3,7 @@
 #ifndef LSH_JOIN_PREFIX_INDEX_H
 #define LSH_JOIN_PREFIX_INDEX_H
 
-#include "join/sets.h"
+#include "join/sketch.h"
 #include "value/metric.h"
 
 // A token's rank is its place in the order of rarity. Every prefix also starts with a made-up token
@@ -16,9 +16,14 @@ enum { EVERYONE = 0 };
 // The upper half of a positive double: it keeps the order, with ties.
 static inline uint32_t coarse(double size) { return (uint32_t)(load_u64(&size) >> 32); }
 
+static inline double least_of_coarse(uint32_t size) {
+  return load_double(&(uint64_t){(uint64_t)size << 32});
+}
+
 // A token of a prefix, and the largest partner for which it may be the first shared token.
 typedef struct PrefixToken {
   uint32_t rank, largest_partner;
+  double weight;
 } PrefixToken;
 
 // A token's postings are in order of size, and then of set.
@@ -51,6 +56,8 @@ typedef struct PrefixIndex {
   uint32_t counted_ranks; // the tokens under this rank have a posting for every set that has them
   Numbers starts;         // of each rank's postings
   ARRAY(Posting) postings;
+  bool sketched;          // the sets are short, and no token is counted
+  ARRAY(Sketch) sketches; // by posting
   Words sorted;
 } PrefixIndex;
 

@@ -26,6 +26,13 @@ typedef struct AsciiFolding {
   bool after_space; // the text before ends in one
 } AsciiFolding;
 
+// 128 bits that stand for a set: each element sets one.
+typedef struct Sketch {
+  uint64_t words[2];
+} Sketch;
+
+enum { SKETCH_BITS = 128, SKETCH_PLANES = 4 };
+
 typedef struct Kernels {
   const char *name;
   // Folds `text` up to its first byte that is not ASCII, and returns how many bytes it read. It
@@ -50,6 +57,10 @@ typedef struct Kernels {
   // The differing bits of rows a[i] and b[i], where rows of `size` bytes follow each other.
   void (*differing_pairs)(const uint8_t *rows, size_t size, const uint32_t *a, const uint32_t *b,
                           size_t count, uint32_t *differences);
+  // Lists which of up to 64 sketches weigh at least `least`, lowest bit first. The weight of a
+  // sketch's bit is a number whose binary digits are that bit of each of SKETCH_PLANES `planes`.
+  uint64_t (*weigh_sketches)(const Sketch *sketches, size_t count, const Sketch *planes,
+                             uint32_t least);
   // The sum of the weights whose bit is set, lowest bit of a byte first. `size` as above.
   int32_t (*masked_sum)(const uint8_t *bits, const int8_t *weights, size_t size);
   // out = matrix x vector. `dims` is a multiple of FLOAT_LANES.

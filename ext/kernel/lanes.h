@@ -246,8 +246,23 @@ LANES_INLINE uint32_t words_differing_bytes(const uint8_t *a, const uint8_t *b, 
   return total;
 }
 
-// Defines <set>_scramble, _mix_minima, _differing_pairs, _project, _hadamard, _dot, _squared_l2 and
-// _l1. NOLINTBEGIN(bugprone-macro-parentheses): `target` is an attribute
+LANES_INLINE uint64_t lanes_weigh_sketches(const Sketch *sketches, size_t count,
+                                           const Sketch *planes, uint32_t least) {
+  uint64_t heavy = 0;
+  for (size_t i = count; i-- > 0;) {
+    uint32_t weight = 0;
+#pragma GCC unroll 4
+    for (size_t plane = SKETCH_PLANES; plane-- > 0;)
+      weight = 2 * weight +
+               (uint32_t)(__builtin_popcountll(sketches[i].words[0] & planes[plane].words[0]) +
+                          __builtin_popcountll(sketches[i].words[1] & planes[plane].words[1]));
+    heavy = 2 * heavy + (weight >= least);
+  }
+  return heavy;
+}
+
+// Defines the kernels that are the same for every set, such as <set>_scramble.
+// NOLINTBEGIN(bugprone-macro-parentheses): `target` is an attribute
 #define DEFINE_LANE_KERNELS(set, target)                                                           \
   target static void set##_scramble(const uint64_t *elements, size_t count, uint64_t salt,         \
                                     uint32_t *keys) {                                              \
@@ -257,6 +272,10 @@ LANES_INLINE uint32_t words_differing_bytes(const uint8_t *a, const uint8_t *b, 
                                            const uint32_t *b, size_t count,                        \
                                            uint32_t *differences) {                                \
     lanes_differing_pairs(rows, size, a, b, count, differences);                                   \
+  }                                                                                                \
+  target static uint64_t set##_weigh_sketches(const Sketch *sketches, size_t count,                \
+                                              const Sketch *planes, uint32_t least) {              \
+    return lanes_weigh_sketches(sketches, count, planes, least);                                   \
   }                                                                                                \
   target static void set##_mix_minima(const uint32_t *minima, size_t count, uint8_t *slots) {      \
     lanes_mix_minima(minima, count, slots);                                                        \
@@ -288,6 +307,7 @@ LANES_INLINE uint32_t words_differing_bytes(const uint8_t *a, const uint8_t *b, 
     .differing_bits = set##_differing_bits, .differing_pairs = set##_differing_pairs,              \
     .masked_sum = set##_masked_sum, .project = set##_project, .hadamard = set##_hadamard,          \
     .dot = set##_dot, .squared_l2 = set##_squared_l2, .l1 = set##_l1,                              \
+    .weigh_sketches = set##_weigh_sketches,                                                        \
   }
 
 #endif
