@@ -15,6 +15,8 @@ FAMILIES = {
     "l2": ("metric=l2, planes=gaussian, hashes=64", VECTOR),
     "projection": ("metric=l2, hash=projection, width=9, hashes=16", VECTOR),
     "l1": ("metric=l1, width=20, hashes=16", VECTOR),
+    "tfidf": ("metric=tfidf, unit=word", WORDS),
+    "containment": ("metric=containment, shingle=1", WORDS),
     "spectral": ("metric=l2, hash=spectral", VECTOR),
 }
 KEEPERS = {"own": "", "content": ", content=docs", "contentless": ", content=''"}
@@ -66,7 +68,7 @@ class Specimen:
 
     @property
     def learns(self):
-        return FAMILIES[self.family][1] == VECTOR and self.keeps_values
+        return self.keeps_values and (FAMILIES[self.family][1] == VECTOR or self.family == "tfidf")
 
     def value(self, number):
         """SQL for the value of a row."""
@@ -110,9 +112,9 @@ SPECIMENS = [
     Specimen(family, keeper)
     for family in FAMILIES
     for keeper in KEEPERS
-    if (family, keeper) != ("spectral", "contentless")  # it has to learn from values
+    if keeper != "contentless" or family not in ("spectral", "tfidf")  # they learn from values
 ]
-# One family that learns from the rows, and one that does not.
+# A family that learns nothing from the rows, one that does, and one whose scores depend on it.
 FOLLOWING_SPECIMENS = [
-    Specimen(family, keeper) for family in ("minhash", "cosine") for keeper in FOLLOWERS
+    Specimen(family, keeper) for family in ("minhash", "cosine", "tfidf") for keeper in FOLLOWERS
 ]

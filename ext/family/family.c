@@ -168,9 +168,7 @@ bool family_append_signed(Task *task, const Family *family, const Value *value, 
 }
 
 bool family_export(Task *task, const Family *family, const uint8_t *signature, Bytes *exported) {
-  if (family->kind->has_tokens)
-    return task_refuse(task, "metric=%s is exact and has no signatures: read the value itself",
-                       option_word(OPTION_METRIC, family->settings.metric));
+  if (family->kind->has_tokens) return fingerprint_write(task, signature, exported);
   if (!family->metric->has_length)
     return signature_write(task, &family->settings, signature, exported);
   exported->count = 0;

@@ -8,8 +8,8 @@ static bool read_query(Task *task, Matches *matches, const Cell *query, Bytes *s
   Index *index = &matches->table->store.index;
   const Family *family = index->family;
   Span data = query->data;
-  if (family->kind->learns && query->type == CELL_BLOB && data.size &&
-      data.size == family->exported_size) {
+  bool of_vectors = option_applies(OPTION_DIMS, family->settings.metric);
+  if (of_vectors && query->type == CELL_BLOB && data.size && data.size == family->exported_size) {
     // No real vector has the bytes of a stored signature, unless they are all zero.
     bool fits_vector = vector_blob_fits(&family->settings, data);
     bool is_zero = !data.bytes[0] && !memcmp(data.bytes, data.bytes + 1, data.size - 1);
@@ -23,9 +23,8 @@ static bool read_query(Task *task, Matches *matches, const Cell *query, Bytes *s
   }
   if (signature->count) return true;
   Value *value = &matches->search->value;
-  bool is_vector = family->kind->learns && family->metric->has_length;
-  return is_vector ? vector_read_query(task, &family->settings, query, value)
-                   : family->metric->read(task, &family->settings, query, 1, value);
+  return of_vectors ? vector_read_query(task, &family->settings, query, value)
+                    : family->metric->read(task, &family->settings, query, 1, value);
 }
 
 // Searches on from the rows that have been read, which an earlier search may have found.

@@ -4,7 +4,7 @@
 
 #include <stdio.h>
 
-enum { LATEST_SIGNATURE_VERSION = 2 };
+enum { FINGERPRINT_VERSION = 0, LATEST_SIGNATURE_VERSION = 2 };
 enum {
   AT_VERSION = 4,
   AT_FLAGS = 5,
@@ -50,8 +50,19 @@ int64_t recorded_input(const Settings *settings) {
                                                                         : INPUT_AUTO;
 }
 
+bool fingerprint_write(Task *task, const uint8_t *digest, Bytes *fingerprint) {
+  fingerprint->count = 0;
+  return bytes_append(task, fingerprint, signature_magic, sizeof signature_magic) &&
+         array_push(task, fingerprint, FINGERPRINT_VERSION) &&
+         bytes_append(task, fingerprint, digest, sizeof(uint64_t));
+}
+
 bool signature_read_header(Task *task, Span signature, Settings *settings, bool *empty) {
   const uint8_t *header = signature.bytes;
+  if (header[AT_VERSION] == FINGERPRINT_VERSION &&
+      signature.size == AT_VERSION + 1 + sizeof(uint64_t))
+    return task_refuse(task, "the signature is from a tfidf or containment table, and can only be "
+                             "compared with =: use the value itself");
   if (header[AT_VERSION] > LATEST_SIGNATURE_VERSION)
     return task_refuse(task,
                        "the signature has version %d, and this sqlite-lsh reads version %d: "

@@ -13,6 +13,8 @@ bool signature_read_header(Task *task, Span signature, Settings *settings, bool 
 int64_t recorded_input(const Settings *settings);
 // Makes a whole signature. `slots` is NULL for an empty set.
 bool signature_write(Task *task, const Settings *settings, const uint8_t *slots, Bytes *signature);
+// What an exact table shows as a row's signature. It is taken for one, and so never for a value.
+bool fingerprint_write(Task *task, const uint8_t *digest, Bytes *fingerprint);
 // Refuses, by name, the first of the `options` in which two settings differ.
 bool signatures_comparable(Task *task, const Settings *a, const Settings *b, unsigned options);
 

@@ -9,8 +9,7 @@ bool tokens_read(Task *task, const Settings *settings, const Cell *cells, size_t
   Words *tokens = &value->elements;
   if (count == 1 && cell_is_signature(cells))
     return task_refuse(task,
-                       "metric=%s is exact and has no use for a MinHash signature: give the "
-                       "value itself",
+                       "metric=%s is exact and has no use for a signature: give the value itself",
                        option_word(OPTION_METRIC, settings->metric));
   if (!set_read(task, settings, cells, count, value) || (value->streamed && !set_sort(task, value)))
     return false;

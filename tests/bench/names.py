@@ -91,7 +91,11 @@ def compare_indexes(report, folder, times):
             asked = queries if script == TFIDF else few
             figures[tool] = (*figures[tool][:2], *search(db, "SELECT rowid FROM t(?, 10)", asked))
         if script == TFIDF:
-            figures["tfidf, 100 ranked by `edit_distance`"] = ("", "", *search(db, RERANKED, queries))
+            figures["tfidf, 100 ranked by `edit_distance`"] = (
+                "",
+                "",
+                *search(db, RERANKED, queries),
+            )
         db.close()
     if times == 1:
         figures |= {f"pg_trgm, {kind}": row for kind, row in pg_trgm(names, few)}
@@ -103,8 +107,12 @@ def compare_indexes(report, folder, times):
 
 def sp_matmul_seconds(names):
     """Its product alone, scaled up from a sample, and the pairs that it would find."""
-    words = [re.sub(r"[^a-z0-9]+", " ", re.sub(r"[!-#%-*,-/:;?@[-\]_{}]", "", n.lower())) for n in names]
-    vectorizer = TfidfVectorizer(analyzer="char_wb", ngram_range=(3, 3), binary=True, dtype=np.float32)
+    words = [
+        re.sub(r"[^a-z0-9]+", " ", re.sub(r"[!-#%-*,-/:;?@[-\]_{}]", "", n.lower())) for n in names
+    ]
+    vectorizer = TfidfVectorizer(
+        analyzer="char_wb", ngram_range=(3, 3), binary=True, dtype=np.float32
+    )
     rows = vectorizer.fit_transform(words)
     sample, columns = rows[::PEER_SAMPLE], rows.T.tocsr()
     seconds, found = timed(lambda: sp_matmul_topn(sample, columns, top_n=1000, threshold=0.6))
@@ -136,7 +144,12 @@ def main():
         report.figure(f"sp_matmul_rs, which finds about {peer_count:,.0f}", peer, unit="s")
         report.figure("pairs, gain over sp_matmul_rs", peer / one, ">= 5", "x")
         report.figure("pairs, gain from a second thread", one / two, ">= 1.7", "x")
-        report.figure("pairs, peak memory", peak_megabytes(path, f"PRAGMA threads = 1; {PAIRS}"), "< 1000", "MB")
+        report.figure(
+            "pairs, peak memory",
+            peak_megabytes(path, f"PRAGMA threads = 1; {PAIRS}"),
+            "< 1000",
+            "MB",
+        )
 
 
 if __name__ == "__main__":

@@ -38,8 +38,12 @@ def main():
             scan, truth = time_each(lambda q, d=db: d.execute(SCAN, (q,)).fetchall(), few, 1)
             db.close()
         wrong = sum(a != b for a, b in zip(found, truth, strict=False))
-        report.figure(f"{name}: build, {seconds:.1f} s; size against the text's", size / megabytes / 1e6)
-        report.figure(f"{name}: query, {ours * 1e6:.0f} µs; gain over the scan", scan / ours, ">= 300", "x")
+        report.figure(
+            f"{name}: build, {seconds:.1f} s; size against the text's", size / megabytes / 1e6
+        )
+        report.figure(
+            f"{name}: query, {ours * 1e6:.0f} µs; gain over the scan", scan / ours, ">= 300", "x"
+        )
         report.figure(f"{name}: answers of {len(few)} that differ from the scan's", wrong, "<= 0")
 
 

@@ -1,4 +1,4 @@
-"""A Postgres server of the benchmark's own, which listens only on a socket in a temporary folder."""
+"""The benchmark's own Postgres server, which listens only on a socket in a temporary folder."""
 
 import os
 import shutil
@@ -26,10 +26,21 @@ def postgres():
 
         if user:
             shutil.chown(folder, user)
-        run("initdb", "--username=bench", "--auth=trust", "--encoding=UTF8", "--no-locale", "--no-sync")
-        run("pg_ctl", "start", "--wait", "-o", f"-k {folder} {SETTINGS} -c work_mem=64MB -c jit=off")
+        run(
+            "initdb",
+            "--username=bench",
+            "--auth=trust",
+            "--encoding=UTF8",
+            "--no-locale",
+            "--no-sync",
+        )
+        run(
+            "pg_ctl", "start", "--wait", "-o", f"-k {folder} {SETTINGS} -c work_mem=64MB -c jit=off"
+        )
         try:
-            with psycopg.connect(host=folder, user="bench", dbname="postgres", autocommit=True) as db:
+            with psycopg.connect(
+                host=folder, user="bench", dbname="postgres", autocommit=True
+            ) as db:
                 yield db
         finally:
             run("pg_ctl", "stop", "--mode=immediate")

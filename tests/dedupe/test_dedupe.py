@@ -336,6 +336,8 @@ def test_each_worker_signs_the_shards_that_only_it_has(api, client, tmp_path):
         ({"threshold": 1.5}, ValueError, "threshold"),
         ({"threshold": 0.01}, ValueError, "raise hashes"),
         ({"recall": 1}, ValueError, "recall must be below 1"),
+        ({"metric": "tfidf"}, ValueError, "metric=tfidf does not run on Dask"),
+        ({"metric": "containment"}, ValueError, "metric=containment does not run on Dask"),
         ({"metric": "cosine"}, ValueError, "jaccard or weighted_jaccard"),
         ({"unit": "word', seed='1"}, ValueError, "unit"),
         ({"treshold": 0.5}, TypeError, "treshold.*shingle"),

@@ -120,6 +120,12 @@ def statements(specimen):
         # The first value fixes the length of bits and vectors, and the hundredth starts training.
         every["fill"] = specimen.insert(1, 100 if specimen.learns else 2, name="u")
         every["two_tables"] = specimen.insert(500, 501)
+    if str(specimen) == "tfidf-own":  # a search learns the weights of what has been written
+        every["provisional"] = f"SELECT rowid, distance FROM u({query}, 2)"
+    if str(specimen) == "containment-contentless":  # these take the values
+        every["update"] = f"UPDATE t SET v = {query} WHERE rowid = 203"
+        every["clusters"] = "SELECT * FROM lsh_clusters('t', 0.55)"
+        del every["average"]
     if specimen.keeps_values:
         every["rebuild"] = REBUILD
     if specimen.learns:
@@ -171,7 +177,7 @@ class Case(NamedTuple):
         insert = self.specimen.insert
         # A tiny page cache makes reads and writes happen in the middle of our work.
         prelude = "PRAGMA cache_size = 2;" if self.resource == "disk" else ""
-        if self.operation in ("fill", "two_tables"):
+        if self.operation in ("fill", "two_tables", "provisional"):
             prelude += f"{self.specimen.create('u')};"
         if self.operation == "crowds":
             prelude += CROWDS
@@ -187,6 +193,8 @@ class Case(NamedTuple):
         if not self.in_transaction:
             return prelude, "", ""
         pending = f"BEGIN; {insert(900)};"
+        if self.operation == "provisional":
+            pending += f"{insert(6, 8, name='u')};"
         if self.operation == "two_tables":  # both hold changes when the next savepoint opens
             pending += f"{insert(900, name='u')};"
             for table in "tu":
@@ -235,6 +243,8 @@ QUICK = {
     "projection-contentless": ["fill", "search"],
     "l1-own": ["train", "search"],
     "spectral-own": ["train", "search"],
+    "tfidf-own": ["train", "search", "merge", "reports", "provisional"],
+    "containment-contentless": ["seal", "optimize", "search", "pairs"],
 }
 
 

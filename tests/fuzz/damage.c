@@ -19,8 +19,12 @@ static const char *const families[][2] = {
     {"metric=l2, planes=gaussian, hashes=64", VECTOR},
     {"metric=l2, hash=projection, width=9, hashes=16", VECTOR},
     {"metric=l1, width=20, hashes=16", VECTOR},
+    {"metric=containment, shingle=1", WORDS},
     {"metric=l2, hash=spectral", VECTOR},
+    {"metric=tfidf, unit=word", WORDS},
+    {"metric=tfidf", "printf('a%d', i * i % 400)"},
 };
+enum { NEEDING_VALUES = 3 }; // the last families
 
 // Where the values are: the options, the table that takes the writes, and what docs adds to its
 // columns. A generated key lets the same statements serve every table.
@@ -164,7 +168,8 @@ static void damage_one_row(Session *session, Span *input, const Target *target) 
 void damage_and_use(Span input, const Target *targets, size_t count, unsigned allowed) {
   static Image images[COUNT_OF(families)][COUNT_OF(keepers)];
   size_t family = take_number(&input, 1) % COUNT_OF(families);
-  size_t keeper = take_number(&input, 1) % (COUNT_OF(keepers) - (family + 1 == COUNT_OF(families)));
+  size_t keeper = take_number(&input, 1) %
+                  (COUNT_OF(keepers) - (family + NEEDING_VALUES >= COUNT_OF(families)));
   const char *written = keepers[keeper].written;
   Image *image = &images[family][keeper];
   if (!image->bytes) *image = make_image(families[family], &keepers[keeper]);
@@ -189,6 +194,9 @@ void damage_and_use(Span input, const Target *targets, size_t count, unsigned al
   }
 
   session.allowed = allowed | CODE(CORRUPT);
+  // Without its values, such a table refuses to look for leaders.
+  if (keeper == CONTENTLESS && strstr(families[family][0], "containment"))
+    session.allowed |= CODE(ERROR);
   while (script.size) session_run(&session, TAKE_ONE_OF(&script, uses), written);
   session.allowed |= CODE(ERROR); // not every table can be evaluated, trained or rebuilt
   if (flags / 8 % 8 == 3) session_run(&session, "SELECT * FROM lsh_evaluate('t', 2)");

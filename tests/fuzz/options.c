@@ -37,6 +37,8 @@ static void create_and_use(Session *session, Span *input) {
       {"v, content=docs, ", ROWS},
       {"v, content='', ", ROWS},
       {"v, metric=weighted_jaccard, ", ROWS},
+      {"v, metric=tfidf, ", ROWS},
+      {"v, metric=containment, ", ROWS},
       {"v, metric=hamming, ", BITS},
       {"v, metric=cosine, ", ROWS},
       {"v, metric=l1, ", ROWS},
@@ -57,7 +59,7 @@ static void create_and_use(Session *session, Span *input) {
 }
 
 static void call_with_arguments(Session *session, Span *input) {
-  static const char *const metrics[] = {"jaccard", "cosine", "l1"};
+  static const char *const metrics[] = {"jaccard", "cosine", "l1", "tfidf", "containment"};
   static const int types[] = {SQLITE_TEXT, SQLITE_TEXT, SQLITE_INTEGER, SQLITE_FLOAT, SQLITE_BLOB};
   const char *statement = TAKE_ONE_OF(input, statements), *metric = TAKE_ONE_OF(input, metrics);
   if (strstr(statement, " t MATCH") || strstr(statement, " t(") || strstr(statement, "'t'")) {

@@ -18,6 +18,13 @@ OPERATIONS = {
     "create from one long text": "CREATE VIRTUAL TABLE new USING lsh(body, content=long)",
     "create spectral": "CREATE VIRTUAL TABLE new USING lsh(v, content=points, metric=l2,"
     " hash=spectral)",
+    "create tfidf": "CREATE VIRTUAL TABLE new USING lsh(body, content=docs, metric=tfidf)",
+    "create containment": "CREATE VIRTUAL TABLE new USING lsh(body, content=long,"
+    " metric=containment)",
+    "postings search": f"SELECT max(rowid) FROM words({LONG}, 5)",
+    "postings pairs": "SELECT count(*) FROM lsh_pairs('words', 0.3)",
+    "postings check": "SELECT lsh_check('words')",
+    "postings merge": "INSERT INTO words(words) VALUES ('optimize')",
     "insert": "INSERT INTO docs(body) SELECT body || ' again' FROM docs",
     "insert one long text": f"INSERT INTO docs(body) VALUES ({LONG})",
     "delete": "DELETE FROM docs",
@@ -58,6 +65,7 @@ def fill(db, rows, long_bytes):
     points = [(str([rng.randint(-9, 9) for _ in range(16)]),) for _ in range(rows)]
     db.many("INSERT INTO points VALUES (?)", points)
     db.script(
+        "CREATE VIRTUAL TABLE words USING lsh(body, content=docs, metric=tfidf, sync=log);"
         "CREATE VIRTUAL TABLE t USING lsh(body, content=docs); DELETE FROM docs WHERE rowid = 1;"
         "CREATE VIRTUAL TABLE near USING lsh(v, content=points, metric=cosine)"
     )

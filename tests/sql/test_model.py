@@ -366,7 +366,7 @@ class Model:
             self.db.run("COMMIT")
         self.check(self.other)
         assert self.other.value("SELECT lsh_check(?)", self.name()) == "ok"
-        if self.kind == "contentless" and self.distance is not containment:
+        if self.kind == "contentless":
             self.check_against_a_fresh_table()
 
 

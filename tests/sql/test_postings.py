@@ -234,6 +234,16 @@ def test_a_short_word_finds_the_long_name_first(db):
     assert db.rows("SELECT rowid, similarity FROM t('garden')") == [(2, 1), (1, 0.75)]
 
 
+@pytest.mark.parametrize("options", ["tfidf", "containment", "containment, content=''"])
+def test_an_update_of_another_column_leaves_the_set_alone(db, options):
+    db.script(f"""CREATE VIRTUAL TABLE t USING lsh(body, tag UNINDEXED, metric={options}, tail=1);
+        INSERT INTO t(body) VALUES ('one two three'), ('One  two three'), ('four');
+        UPDATE t SET tag = 1 WHERE rowid = 1;
+        UPDATE t SET tag = new.tag FROM (SELECT 2 AS tag) AS new WHERE t.rowid = new.tag""")
+    assert db.rows("SELECT tag, similarity FROM t('one two three')") == [(1, 1), (2, 1)]
+    assert db.column("SELECT count(*) FROM t GROUP BY signature ORDER BY 1") == [1, 2]
+
+
 def test_seven_of_ten_meets_both_bounds(db):
     db.run("CREATE VIRTUAL TABLE t USING lsh(items, metric=containment, threshold=0.7)")
     db.run("INSERT INTO t(items) VALUES ('[1, 2, 3, 4, 5, 6, 7, 20, 21, 22, 23]')")
@@ -271,9 +281,10 @@ def test_many_copies_of_a_row_stay_cheap(db, metric):
         ("CREATE VIRTUAL TABLE u USING lsh(a, metric=tfidf, hashes=64)", "hashes does not apply"),
         ("CREATE VIRTUAL TABLE u USING lsh(a, metric=containment, seed=2)", "seed does not apply"),
         ("CREATE VIRTUAL TABLE u USING lsh(a, metric=tfidf, content='')", "learns from the values"),
-        ("SELECT signature FROM t", "has no signatures"),
-        ("SELECT * FROM t(minhash_sig('some text'))", "no use for a MinHash signature"),
-        ("INSERT INTO t(body) VALUES (minhash_sig('some text'))", "no use for a MinHash signature"),
+        ("SELECT jaccard(signature, 'a b c') FROM t", "can only be compared with ="),
+        ("SELECT * FROM t((SELECT signature FROM t))", "no use for a signature"),
+        ("SELECT * FROM t(minhash_sig('some text'))", "no use for a signature"),
+        ("INSERT INTO t(body) VALUES (minhash_sig('some text'))", "no use for a signature"),
         ("SELECT minhash_sig('a', 'metric=tfidf')", "have no signatures"),
         ("SELECT * FROM lsh_tune(0.5, 'metric=containment')", "nothing to tune"),
         ("INSERT INTO t(t) VALUES ('train')", "applies only to"),

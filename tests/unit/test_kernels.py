@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 from host import ROOT, Database
-from oracle import near_duplicate_texts
+from oracle import company_names, near_duplicate_texts
 
 # Around the widths of the registers, and of the blocks that the kernels work in.
 SIZES = [1, 3, 7, 8, 15, 16, 17, 31, 33, 63, 64, 65, 127, 129, 200, 513]
@@ -78,6 +78,9 @@ def table_answers(db, rng):
             yield f"{condition}, {options}", (hits, db.last_search())
         yield "simd", db.info("t")["simd"]
         db.run("DROP TABLE t")
+    db.run("CREATE VIRTUAL TABLE t USING lsh(v, metric=tfidf)")
+    db.many("INSERT INTO t VALUES (?)", zip(company_names(1, 600)))
+    yield "sketches", db.rows("SELECT * FROM lsh_pairs('t', 0.5)")
 
 
 def run_with(simd):

@@ -12,6 +12,7 @@ WORKERS = "PRAGMA threads=3"
 VALUES = {
     "unit=word": "replace('a# b# c# d# e# f# g# h# i# ', '#', i / 4) || i",
     "metric=weighted_jaccard, threshold=0.7": "json_object((i / 4) || 'a', 9, i || 'b', 1)",
+    "metric=tfidf, unit=word": "replace('a# b# c# d# e# f# ', '#', i / 4) || i",
     "metric=cosine, radius=1e-4": "json_array(i / 4 % 17 - 8, i / 4 % 13 - 6, 9, i % 4 / 50.0)",
     "metric=l1, radius=4": "json_array(i / 4 % 30 * 50, i / 120 * 50, i % 4)",
 }
@@ -65,10 +66,11 @@ def test_workers_give_the_answers_of_one_thread(run_sql, options):
     assert run_sql(fill(options), WORKERS, *job) == ["3", "workers", *alone]
 
 
+@pytest.mark.parametrize("options", ["unit=word", "metric=tfidf, unit=word"])
 @pytest.mark.parametrize("query", [PAIRS, CLUSTERS, "INSERT INTO t(t) VALUES ('rebuild')"])
-def test_interrupt_while_workers_run(run_sql, query):
+def test_interrupt_while_workers_run(run_sql, query, options):
     before, *printed, after = run_sql(
-        fill("unit=word"), create("unit=word"), PAIRS, WORKERS, f"/* interrupt */ {query}", PAIRS
+        fill(options), create(options), PAIRS, WORKERS, f"/* interrupt */ {query}", PAIRS
     )
     assert printed == ["3", "workers", "error: interrupted"]
     assert after == before

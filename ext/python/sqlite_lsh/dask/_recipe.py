@@ -52,6 +52,11 @@ def make_recipe(threshold: float, options: Mapping[str, object]) -> Recipe:
 
 def _tune(db: sqlite3.Connection, threshold: float, options: dict[str, object]) -> Recipe:
     metric = str(options.get("metric", METRICS[0])).lower()
+    if metric in ("tfidf", "containment"):
+        raise ValueError(
+            f"metric={metric} does not run on Dask, since it has no buckets to share out: use "
+            "jaccard, or put the rows in one database and use lsh_clusters with PRAGMA threads"
+        )
     if metric not in METRICS:
         raise ValueError(f"metric must be {' or '.join(METRICS)} on Dask, not {metric!r}")
     bands, rows, reached = db.execute(

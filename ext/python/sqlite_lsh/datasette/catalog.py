@@ -39,8 +39,28 @@ class Index:
         return str(self.info["metric"])
 
     @property
+    def is_exact(self) -> bool:
+        return self.metric in ("tfidf", "containment")
+
+    @property
     def holds_sets(self) -> bool:
-        return self.metric.endswith("jaccard")
+        return self.is_exact or self.metric.endswith("jaccard")
+
+    @property
+    def finds_passages(self) -> bool:
+        reads_text = self.info.get("input") in ("auto", "text")
+        return self.metric == "containment" and reads_text and self.has_values
+
+    @property
+    def estimates(self) -> bool:
+        return not (self.has_values or self.is_exact)
+
+    @property
+    def linkages(self) -> tuple[str, ...]:
+        """The first is the default. Records chain too readily to be left connected."""
+        if self.metric == "tfidf":
+            return ("average", "connected", "leader")
+        return ("connected", "leader", "average")
 
     @property
     def holds_bits(self) -> bool:

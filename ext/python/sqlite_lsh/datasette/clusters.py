@@ -14,7 +14,7 @@ from .errors import Missing
 from .host import sqlite3
 from .keys import Key, spell_key
 from .parameters import Bound
-from .rows import RowReader, json_value, score_against
+from .rows import RowReader, json_value, score_as_pairs
 
 
 class Clusters:
@@ -76,7 +76,7 @@ async def read_excerpt(reader: RowReader, members: Sequence[Key], part: slice) -
     cluster, wanted = members[0], list(members[part])
     keys = [cluster, *(key for key in wanted if key != cluster)]
     rows = await host.read(
-        index.db, lambda conn: reader.fill(conn, score_against(conn, index, cluster, keys))
+        index.db, lambda conn: reader.fill(conn, score_as_pairs(conn, index, cluster, keys))
     )
     first = rows.pop(0) if rows and rows[0].key == cluster else None
     head = show(index, first) if first else None

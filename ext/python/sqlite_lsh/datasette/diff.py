@@ -15,7 +15,7 @@ CONTEXT = 90
 # Kana and Han are written without spaces, so each character is a word.
 _WORD = re.compile(r"\s*(?:[^\W\u3040-\u30ff\u3400-\u9fff]+|\S)")
 
-Kind = Literal["same", "added", "removed", "gap"]
+Kind = Literal["same", "added", "removed", "found", "gap"]
 
 
 class Piece(NamedTuple):

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from .arrays import array_numbers, bit_digits, blob_numbers
 from .catalog import Index
 from .diff import GAP, Piece, abridge, diff_positions, diff_words
+from .passages import passage_pieces
 from .rows import MAX_LABEL_LENGTH, MAX_VALUE_LENGTH, Row
 
 SHOWN_COMPONENTS = 16
@@ -53,13 +54,15 @@ def indexed_value(index: Index, row: Row) -> object:
 
 
 def _pieces(index: Index, row: Row, reference: object) -> list[Piece]:
+    if row.passages:
+        return passage_pieces(row.passages)
     value = indexed_value(index, row)
     if index.holds_bits or not index.holds_sets:
         split = _digits if index.holds_bits else _components
         other = value if reference is None else reference
         return diff_positions(split(index, other), split(index, value))
     text = _text(value)[:MAX_VALUE_LENGTH]
-    if reference is None:
+    if reference is None or row.passages is not None:
         return [Piece("same", text)]
     old = _text(reference)[:MAX_VALUE_LENGTH]
     pieces = diff_words(old, text)

@@ -47,7 +47,7 @@ def _summary(index: Index) -> dict[str, object]:
         "url": index.url,
         "columns": index.indexed,
         "content": index.content if index.has_values else "",
-        "estimated": not index.has_values,
+        "estimated": index.estimates,
         "warning": index.warning,
         **{key: index.info[key] for key in SUMMARY_KEYS},
     }
@@ -100,14 +100,14 @@ async def search(index: Index, parameters: Parameters) -> Page:
     origin, found = await find_similar(await RowReader.of(index), query, bound, k)
     rows = [shown.row.as_json(index) for shown in found]
     return Page(
-        {**vars(bound), "k": k, "estimated": not index.has_values, "rows": rows},
+        {**vars(bound), "k": k, "estimated": index.estimates, "rows": rows},
         {"origin": origin, "found": found, "searched": query != ""},
     )
 
 
 async def _ask_for_clusters(index: Index, parameters: Parameters) -> tuple[Page, Clusters | None]:
     bound = read_bound(parameters, index)
-    linkage = choice(parameters, "linkage", ("connected", "leader"))
+    linkage = choice(parameters, "linkage", index.linkages)
     number = whole_number(parameters, "page", 1, LARGEST_ROWID) or 1
     if not bound.is_set:
         raise NeedsBound(f"{index.name} has no threshold or radius of its own: give one.")
@@ -117,7 +117,7 @@ async def _ask_for_clusters(index: Index, parameters: Parameters) -> tuple[Page,
         lambda connection: Clusters(connection, index, bound, linkage),
     )
     data = {"status": answer.status, **vars(bound), "linkage": linkage, "page": number}
-    return Page({**data, "estimated": not index.has_values}), answer.value
+    return Page({**data, "estimated": index.estimates}), answer.value
 
 
 def _turn_to(page: Page, count: int, per_page: int) -> slice:

@@ -12,13 +12,22 @@ from urllib.parse import urlencode
 from .._schema import quote
 from . import host
 from .catalog import Index
-from .errors import Missing
+from .errors import Missing, Refusal
 from .host import sqlite3
 from .keys import Key, equals_key, spell_key
 from .parameters import Bound
 
 MAX_VALUE_LENGTH = 20_000
 MAX_LABEL_LENGTH = 200
+
+
+@dataclass(frozen=True)
+class Passage:
+    start: int
+    before: str
+    text: str
+    after: str
+    length: int
 
 
 @dataclass
@@ -30,12 +39,17 @@ class Row:
     truncated: list[str] = field(default_factory=list)
     url: str = ""
     label: str | None = None
+    passages: list[Passage] | None = None
 
     @property
     def name(self) -> str:
         return spell_key(self.key)
 
     def as_json(self, index: Index) -> dict[str, object]:
+        passages = [
+            {"start": each.start, "length": each.length, "passage": each.text}
+            for each in self.passages or []
+        ]
         return {
             "rowid": None if index.is_keyed else self.key,
             "key": json_value(self.key),
@@ -44,6 +58,7 @@ class Row:
             "url": self.url,
             "values": {name: json_value(value) for name, value in self.values.items()},
             "truncated": self.truncated,
+            **({} if self.passages is None else {"passages": passages}),
         }
 
 
@@ -66,9 +81,11 @@ def _joined_lists(columns: list[str]) -> str:
     return f"(SELECT json_group_array(shingle) FROM ({every}))"
 
 
-def _query_of_row(index: Index) -> str:
+def value_of_row(index: Index) -> str:
     """SQL for the value of row :query, which so reaches the search without being decoded."""
     columns = [f"origin.{quote(name)}" for name in index.indexed]
+    if not index.has_values and index.is_exact:
+        raise Refusal(f"{index.name} keeps no values to search from: search for a text instead.")
     if not index.has_values:
         value = "signature"
     elif len(columns) == 1:
@@ -88,7 +105,7 @@ def _match(
     **more: Any,
 ) -> list[Row]:
     table = quote(index.name)
-    operand = ":query" if isinstance(query, str) else _query_of_row(index)
+    operand = ":query" if isinstance(query, str) else value_of_row(index)
     found = connection.execute(
         f"SELECT {index.key}, similarity, distance FROM {table} AS T "
         f"WHERE T.{table} MATCH {operand} AND k = :k {conditions}",
@@ -113,12 +130,26 @@ def search(
 def score_against(
     connection: sqlite3.Connection, index: Index, reference: Key, keys: Sequence[Key]
 ) -> list[Row]:
+    if not index.has_values and index.is_exact:
+        return [Row(key) for key in keys]
     listed = {f"key{place}": key for place, key in enumerate(keys)}
     parameters = ", ".join(f":{name}" for name in listed)
     conditions = f"AND recall = 1 AND {index.key} IN ({parameters})"
     found = _match(connection, index, Row(reference), len(keys), conditions, **listed)
     scored = {row.key: row for row in found}
     return [scored.get(key, Row(key)) for key in keys]
+
+
+def score_as_pairs(
+    connection: sqlite3.Connection, index: Index, reference: Key, keys: Sequence[Key]
+) -> list[Row]:
+    """Under containment a pair scores by the smaller row's share, which is the larger share."""
+    rows = score_against(connection, index, reference, keys)
+    for row in rows if index.metric == "containment" else ():
+        (back,) = score_against(connection, index, row.key, [reference])
+        if (back.similarity or 0) > (row.similarity or 0):
+            row.similarity, row.distance = back.similarity, back.distance
+    return rows
 
 
 class RowReader:

@@ -12,6 +12,7 @@ from .display import Shown, indexed_value, show, show_all
 from .errors import Missing, Refusal, TimedOut
 from .host import Database, Request, sqlite3
 from .parameters import Bound, least_similarity, table_bound
+from .passages import find_passages
 from .rows import Row, RowReader, key_at, search
 
 PANEL_ROWS = 5
@@ -37,7 +38,11 @@ async def find_similar(
 
     def find(connection: sqlite3.Connection) -> tuple[Row | None, list[Row]]:
         origin = None if isinstance(query, str) else reader.one(connection, query.key)
-        return origin, reader.fill(connection, search(connection, index, origin or query, bound, k))
+        rows = reader.fill(connection, search(connection, index, origin or query, bound, k))
+        if index.finds_passages and isinstance(query, str):
+            for row in rows:
+                find_passages(connection, index, query, row)
+        return origin, rows
 
     origin, rows = await host.read(index.db, find, time_share)
     reference = indexed_value(index, origin) if origin else query
