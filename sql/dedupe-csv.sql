@@ -2,12 +2,10 @@
 .import --csv sql/products.csv products
 
 -- Index the columns that identify a row. The price does not.
-CREATE VIRTUAL TABLE similar USING lsh(
-  name, maker, content=products,
-  shingle=3, fold='case space unicode accents punctuation', threshold=0.5);
+CREATE VIRTUAL TABLE similar USING lsh(name, maker, content=products, metric=tfidf);
 
--- With 'leader', every row that is deleted matches the one that is kept.
-CREATE TEMP TABLE duplicates AS SELECT id, cluster FROM lsh_clusters('similar', 0.5, 'leader');
+-- With 'average', a group's rows are alike on the whole, so no chain pulls strangers in.
+CREATE TEMP TABLE duplicates AS SELECT id, cluster FROM lsh_clusters('similar', 0.6, 'average');
 
 .mode column
 .print Groups of near-duplicates:

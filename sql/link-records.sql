@@ -1,4 +1,4 @@
--- Links each invoice to the supplier that it most resembles, where there is one.
+-- Links each invoice to the supplier that it most resembles, one to one, where there is one.
 CREATE TABLE suppliers(id INTEGER PRIMARY KEY, name TEXT, address TEXT);
 INSERT INTO suppliers VALUES
   (1, 'Northgate Paper Mill', '14 Weir Lane, Ashby'),
@@ -14,16 +14,14 @@ INSERT INTO invoices VALUES
   (104, 'North Gate Paper Mill Ltd, 14 Weir Ln, Ashby');
 
 -- Index one table. Its two columns count as one text.
-CREATE VIRTUAL TABLE known USING lsh(
-  name, address, content=suppliers,
-  shingle=3, fold='case space unicode accents punctuation', threshold=0.5);
+CREATE VIRTUAL TABLE known USING lsh(name, address, content=suppliers, metric=tfidf);
 
--- Search once for each row of the other. k ignores the table's threshold, so the bound is repeated.
--- Leave out "k = 1" to get every match.
+-- The best pairs are taken first, and no row is used twice. Where a supplier may have many invoices,
+-- search for each instead:
+--   FROM invoices JOIN known ON known MATCH invoices.sender AND k = 1 AND similarity >= 0.3
 CREATE TABLE links AS
-SELECT invoices.id AS invoice, known.rowid AS supplier, known.similarity
-FROM invoices
-LEFT JOIN known ON known MATCH invoices.sender AND known.k = 1 AND known.similarity >= 0.5;
+SELECT invoices.id AS invoice, link.b AS supplier, link.similarity
+FROM invoices LEFT JOIN lsh_link('known', 'invoices', 0.3, 'sender') AS link ON link.a = invoices.id;
 
 .mode column
 .nullvalue -

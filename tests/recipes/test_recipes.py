@@ -42,6 +42,20 @@ def test_link_records_leaves_the_stranger_unlinked():
     assert dict(links) == {"101": "2", "102": "3", "103": "none", "104": "1"}
 
 
+def test_search_box():
+    assert table_under("A misspelled", "search-box")[0] == ["calendar", "1"]
+    assert table_under("A part", "search-box") == [
+        ["gardenia", "1.0"],
+        ["org.example.north-county/garden-planning-tools", "1.0"],
+        ["warden", "0.75"],
+    ]
+
+
+def test_find_passage():
+    # One changed word spoils 3 of the passage's 14 shingles, and splits it in two.
+    assert table_under("The text", "find-passage") == [["2", f"{11 / 14:.2f}"]] * 2
+
+
 def test_reject_duplicates_keeps_one_of_each_post():
     kept = table_under("were kept", "reject-duplicates")
     assert kept == [["1", "Bicycle"], ["2", "Lost:"], ["3", "Piano"]]

@@ -71,7 +71,7 @@ def test_an_index_over_a_vec0_table_agrees_with_its_exact_search(db, metric):
 
 
 def test_tf_idf_pairs_tickets_by_their_rare_words():
-    bodies = query_after("tf-idf", "SELECT id, body FROM tickets")
+    bodies = query_after("weighted-words", "SELECT id, body FROM tickets")
     counts = {id: Counter(body.split()) for id, body in bodies}
     spread = Counter(word for words in counts.values() for word in words)
     weights = {
@@ -83,7 +83,7 @@ def test_tf_idf_pairs_tickets_by_their_rare_words():
         for a, b in combinations(weights, 2)
     }
     wanted = {pair: score for pair, score in scores.items() if score >= 0.32}
-    pairs = query_after("tf-idf", "SELECT a, b, similarity FROM lsh_pairs('related')")
+    pairs = query_after("weighted-words", "SELECT a, b, similarity FROM lsh_pairs('related')")
     assert {(a, b): float(score) for a, b, score in pairs} == pytest.approx(wanted)
-    assert table_under("Related tickets", "tf-idf") == [["1", "3"], ["2", "5"]]
-    assert table_under("nearest ticket", "tf-idf") == [["6", "please"]]
+    assert table_under("Related tickets", "weighted-words") == [["1", "3"], ["2", "5"]]
+    assert table_under("nearest ticket", "weighted-words") == [["6", "please"]]

@@ -1,4 +1,5 @@
--- Compares texts by their TF-IDF weights, so that rare words count for more than common ones.
+-- Compares texts by weights of your own: here, each word's count times its rarity. If rarity alone
+-- will do, metric=tfidf needs none of this.
 -- ln() needs a SQLite with its math functions, such as the shell from 3.35 on.
 CREATE TABLE tickets(id INTEGER PRIMARY KEY, body TEXT);
 INSERT INTO tickets(body) VALUES
