@@ -2,12 +2,13 @@
 // knows only its first few, and searches again when its turn comes and others have taken them.
 #include "join/linking.h"
 
+#include "join/twins.h"
 #include "search/search.h"
 #include "value/real.h"
 
 #include <math.h>
 
-enum { WISH_GROWTH = 4, FEW_WISHES = 4, MOST_WISHES_IN_ALL = 1 << 21 };
+enum { WISH_GROWTH = 4, FEW_WISHES = 4, MOST_WISHES_IN_ALL = 1 << 21, TURNED_AWAY_A_ROW = 8 };
 
 bool seekers_add(Task *task, Seekers *seekers, const Cell *cells) {
   uint64_t hash;
@@ -49,13 +50,18 @@ typedef struct Linker {
   Wishes *wishes;
   Hits turns; // a heap: the seeker in place of the rowid, and a distance that it cannot beat
   Map taken;
+  uint64_t turned_away; // by searches, for being taken
+  Twins twins;
+  bool knows_twins;
   Search search;
   Hits found;
 } Linker;
 
-static bool admit_untaken_row(Task *task, void *taken, int64_t rowid, bool *passes) {
+static bool admit_untaken_row(Task *task, void *filter, int64_t rowid, bool *passes) {
   (void)task;
-  *passes = !map_get(taken, (uint64_t)rowid);
+  Linker *linker = filter;
+  *passes = !map_get(&linker->taken, (uint64_t)rowid);
+  linker->turned_away += !*passes;
   return true;
 }
 
@@ -64,8 +70,7 @@ static bool search_for_rows(Task *task, Linker *linker, uint32_t kind, uint64_t 
   const Family *family = join->index->family;
   size_t columns = linker->seekers->columns;
   Search *search = &linker->search;
-  Request request = {join->bounds, k, join->recall, .admit = admit_untaken_row,
-                     .filter = &linker->taken};
+  Request request = {join->bounds, k, join->recall, .admit = admit_untaken_row, .filter = linker};
   Cell cells[MAX_COLUMNS];
   cells_get(&linker->seekers->cells, kind * columns, cells, columns);
   if (join->source.columns && signature_depends_on_host(&family->settings, cells, columns))
@@ -104,12 +109,26 @@ static void drop_wishes(Wishes *wishes) {
   wishes->next = wishes->count = 0;
 }
 
+// Where many values want the same copies, each search passes over all that are taken. Once that has
+// cost about as much as reading the table, a value goes straight to the next free copy instead.
+static bool look_for_twins(Task *task, Linker *linker) {
+  const JoinRequest *request = linker->request;
+  if (linker->knows_twins || linker->turned_away < TURNED_AWAY_A_ROW * request->index->signed_rows)
+    return true;
+  linker->knows_twins = true;
+  return twins_find(task, &linker->twins, request->index, &request->source);
+}
+
 // Leaves `next` at a row that is free, or at the end if there is none.
 static bool find_free_wish(Task *task, Linker *linker, uint32_t kind) {
   Wishes *wishes = &linker->wishes[kind];
   for (; wishes->next < wishes->count; wishes->next++) {
-    if (!map_get(&linker->taken, (uint64_t)wishes->hits[wishes->next].rowid)) return true;
-    if (!task_work(task, 20)) return false;
+    int64_t *rowid = &wishes->hits[wishes->next].rowid;
+    bool is_free = !map_get(&linker->taken, (uint64_t)*rowid);
+    if (!task_work(task, 20) ||
+        (!is_free && !twins_find_free(task, &linker->twins, &linker->taken, rowid, &is_free)))
+      return false;
+    if (is_free) return true;
   }
   drop_wishes(wishes);
   return wishes->are_all || renew_wishes(task, linker, kind);
@@ -142,6 +161,7 @@ bool seekers_link(Task *task, const Seekers *seekers, const JoinRequest *request
     Hit turn = hits_pop(&linker.turns);
     ok = task_work(task, 200) && take_turn(task, &linker, turn, couples);
     if (!ok) *culprit = (uint32_t)turn.rowid + 1;
+    ok = ok && look_for_twins(task, &linker);
   }
   for (size_t kind = 0; linker.wishes && kind < kinds; kind++)
     memory_free(linker.wishes[kind].hits);
@@ -149,6 +169,7 @@ bool seekers_link(Task *task, const Seekers *seekers, const JoinRequest *request
   array_free(&linker.turns);
   array_free(&linker.found);
   map_free(&linker.taken);
+  twins_free(&linker.twins);
   search_free(&linker.search);
   return ok;
 }

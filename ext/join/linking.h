@@ -25,7 +25,8 @@ typedef struct Couple {
 } Couple;
 typedef ARRAY(Couple) Couples;
 
-// Of pairs that tie, the lower seeker goes first, and then the lower rowid. A failure that one
+// Of pairs that tie, the lower seeker goes first, and then the lower rowid, except that
+// a row with very many copies may have them go before other rows. A failure that one
 // seeker's value caused leaves its number + 1 in `culprit`.
 bool seekers_link(Task *task, const Seekers *seekers, const JoinRequest *request, Couples *couples,
                   uint32_t *culprit);

@@ -107,6 +107,24 @@ def test_identical_rows_on_both_sides_take_one_search(db):
     assert work(8000) < 12 * work(1000)
 
 
+@pytest.mark.parametrize("options", ["metric=tfidf", "recall=1", "recall=1, content=''"])
+def test_many_values_that_want_the_same_copies(db, options):
+    others = [f"a b c d {i}" for i in range(330)]
+    create_words(db, others, ["a b c", "a b c d", "x"] * 270, options)
+    links = db.rows("SELECT a, b FROM lsh_link('t', 'other', 0.1)")
+    assert sorted(a for a, _ in links) == [*range(1, 331)]
+    assert [b for _, b in links] == [*range(2, 811, 3), *range(1, 180, 3)]
+
+
+def test_taken_copies_are_not_passed_over_again_and_again(db):
+    others = [f"a b {i}" for i in range(2000)]
+    create_words(db, others, ["a b"] * 2000, "metric=containment, shingle=1")
+    rows, linking = work_of(db, "SELECT count(*), sum(a = b) FROM lsh_link('t', 'other')")
+    _, searching = work_of(db, "SELECT count(*) FROM other, t(other.x, 1)")
+    assert rows == [(2000, 2000)]
+    assert linking < 3 * searching
+
+
 @pytest.mark.parametrize(
     ("where", "links"),
     [
