@@ -18,6 +18,7 @@ SECTIONS = [
     "writes",
     "following",
     "text_peers",
+    "quality",
     "vectors",
     "families",
     "hamming",
