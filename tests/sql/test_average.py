@@ -114,7 +114,7 @@ def test_more_pairs_than_the_cache_holds(db, seed):
 
 
 @pytest.mark.parametrize("metric", ["tfidf", "containment"])
-@pytest.mark.parametrize("cache", [1, 256])
+@pytest.mark.parametrize("cache", [pytest.param(1, marks=pytest.mark.slow), 256])
 def test_the_exact_metrics(db, metric, cache):
     """At the lowest threshold, a cache of 1 MB does not hold all the pairs."""
     names = [f"{name} Co" for name in oracle.company_names(3, 400 if cache == 1 else 200)]
