@@ -7,9 +7,16 @@
 
 #include <math.h>
 
+// Spares the usual hash the search for a type's name before a bracket.
+static bool has_hex_ends(Span text) {
+  return ascii_hex(text.bytes[0]) >= 0 && ascii_hex(text.bytes[text.size - 1]) >= 0;
+}
+
 bool cell_is_bit_array(const Cell *cell) {
   Span data = cell->data;
-  if (cell->type != CELL_BLOB) return cell->type == CELL_TEXT && list_starts_bracketed(data);
+  if (cell->type == CELL_TEXT)
+    return data.size && !has_hex_ends(data) && list_starts_bracketed(data);
+  if (cell->type != CELL_BLOB) return false;
   // Among millions of 64-bit hashes, some spell an array.
   return data.size > sizeof(uint64_t) && (is_npy(data) || blob_is_printed_array(data));
 }

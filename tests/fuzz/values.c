@@ -41,6 +41,9 @@ static const char *const properties[] = {
     "SELECT simhash(?1, ?3), minhash_agg(column1, 16) FROM (VALUES (?1), (?2))",
     "SELECT hamming_distance(hyperplane_sig(?1, 64), hyperplane_sig(?1, 64)) = 0 AS holds",
     "SELECT lsh_collides(?1, ?2, 'and 2, or 2'), key FROM lsh_bands(?1, 2, 2)",
+    "SELECT count(*) = 0 AS holds FROM unsized(?1, 3)",
+    "REPLACE INTO narrow(rowid, v) VALUES (1, ?1)",
+    "SELECT distance >= 0 AS holds FROM narrow(?1, 3)",
 };
 
 // Only options that go together, so that no input is spent on their refusal.
@@ -59,10 +62,33 @@ static Span spell_options(unsigned folds, unsigned reading, unsigned shingle, ch
   return span_of(text);
 }
 
+// Chance seldom makes a header that agrees with its body, so this puts one before the bytes.
+static Span as_saved_array(Span body, unsigned choice, uint8_t *out, size_t room) {
+  static const char *const types[] = {"<f2", "<f4", ">f4", "<f8", "|i1", ">i2",
+                                      "<i8", "|u1", ">u2", "<u8", "|b1"};
+  const char *type = types[choice % COUNT_OF(types)];
+  size_t rows = choice / COUNT_OF(types) % 2 + 1, width = rows * (size_t)(type[2] - '0');
+  size_t columns = min_size(body.size, room / 2) / width;
+  int size = snprintf((char *)out + 10, room / 4,
+                      "{'descr': '%s', 'fortran_order': %s, 'shape': (%zu, %zu)}", type,
+                      choice < 200 ? "False" : "True", rows, columns);
+  const uint8_t start[10] = {0x93, 'N', 'U', 'M', 'P', 'Y', 1, 0, (uint8_t)size, 0};
+  memcpy(out, start, sizeof start);
+  if (columns) memcpy(out + 10 + size, body.bytes, columns * width);
+  return (Span){out, 10 + (size_t)size + columns * width};
+}
+
+static void open_with_tables(Session *session) {
+  session_open(session, REFUSALS, 100000);
+  session_run(session, "CREATE VIRTUAL TABLE unsized USING lsh(v, metric=cosine, dtype=int8)");
+  session_run(session,
+              "CREATE VIRTUAL TABLE narrow USING lsh(v, metric=l2, dtype=float16, dims=4)");
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
   static const int types[] = {SQLITE_TEXT, SQLITE_BLOB, SQLITE_INTEGER, SQLITE_FLOAT};
   static Session session;
-  if (!session.db) session_open(&session, REFUSALS, 100000);
+  if (!session.db) open_with_tables(&session);
   Span input = {data, size};
   const char *property = TAKE_ONE_OF(&input, properties);
   unsigned folds = take_number(&input, 1), reading = take_number(&input, 1);
@@ -70,6 +96,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
   char options[200];
   session.parameters[0] = (Parameter){types[shape % 4], take_field(&input)};
   session.parameters[1] = (Parameter){types[shape / 4 % 4], input};
+  uint8_t saved[1024];
+  if (folds >= 2 * FOLD_NOSPACE && shape % 4 == 1)
+    session.parameters[0].bytes =
+        as_saved_array(session.parameters[0].bytes, folds, saved, sizeof saved);
   session.parameters[2] = (Parameter){
       SQLITE_TEXT, spell_options(folds, reading, shape / 16 + 1, options, sizeof options)};
   session_run(&session, "%s", property);
