@@ -74,8 +74,8 @@ static bool take_alike(Task *task, Crowding *crowding, const Join *join, Numbers
   for (size_t first = 0; first < rows->count; first += BOUND_BATCH) {
     Bounded kept[BOUND_BATCH];
     size_t count = min_size(rows->count - first, BOUND_BATCH);
-    size_t found = query->family->kind->bound(query, signatures->at + first, count,
-                                              fmax(near, (1 + join->reach) / 2), kept);
+    size_t found = query->family->kind->least_distances(query, signatures->at + first, count,
+                                                        fmax(near, (1 + join->reach) / 2), kept);
     if (!array_make_room(task, &crowding->alike, found) ||
         !task_work(task, count * (5 + query->family->signature_size / 32)))
       return false;

@@ -245,7 +245,7 @@ bool passes_choose(Task *task, Passes *passes, const Snapshot *snapshot, double 
   double chance = 0;
   if (family->kind->uneven && !find_outliers(task, passes, snapshot, reach, &chance)) return false;
   if (!family->kind->uneven) chance = family->kind->collision(family, reach, NULL);
-  double miss = LAYOUT_SHARE * allowed_loss;
+  double miss = BANDING_LOSS_SHARE * allowed_loss;
   passes->stored =
       family->kind->slot_bits == 8 && !family->untrained && allowed_loss > 0 &&
       miss_chance(chance, banding->bands, banding->rows) <= BUCKET_SHARE * allowed_loss;

@@ -161,7 +161,7 @@ static size_t filter_partners(Walk *walk, const uint8_t *pivot, const uint8_t *c
   Query *query = &walk->query;
   query->signature = pivot;
   if (walk->filters)
-    return query->family->kind->bound(query, partners, count, walk->join->reach, kept);
+    return query->family->kind->least_distances(query, partners, count, walk->join->reach, kept);
   for (size_t i = 0; i < count; i++) kept[i] = (Bounded){0, i};
   return count;
 }

@@ -72,7 +72,7 @@ bool banding_choose(Task *task, const Settings *settings, double p, uint32_t def
   uint32_t hashes = (uint32_t)settings->hashes;
   if (!hashes) hashes = (uint32_t)max_size(default_hashes, max_size(bands, 1) * max_size(rows, 1));
   // An exact table never probes, but a query may still ask it for less.
-  double miss = LAYOUT_SHARE * (settings->recall < 1 ? 1 - settings->recall : 0.01);
+  double miss = BANDING_LOSS_SHARE * (settings->recall < 1 ? 1 - settings->recall : 0.01);
   if (!rows) {
     for (rows = (uint32_t)max_size(hashes / max_size(bands, 1), 1); rows > 1; rows--)
       if (bands_needed(p, rows, miss) <=

@@ -7,7 +7,7 @@
 #define PI 3.14159265358979323846
 
 // How the allowed loss, 1 - recall, is spent. Bands are laid out with some in hand.
-#define LAYOUT_SHARE 0.5
+#define BANDING_LOSS_SHARE 0.5
 #define BUCKET_SHARE 0.85
 #define FILTER_SHARE 0.1
 

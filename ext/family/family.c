@@ -200,7 +200,7 @@ bool family_estimate(Task *task, const Family *family, const uint8_t *a, const u
   Query query = {.family = family, .signature = a, .estimating = true};
   Bounded estimate = {INFINITY, 0};
   bool ok = query_aim(task, &query);
-  if (ok) family->kind->bound(&query, &b, 1, INFINITY, &estimate);
+  if (ok) family->kind->least_distances(&query, &b, 1, INFINITY, &estimate);
   *score = family_score_at(family, estimate.distance);
   query_free(&query);
   return ok;

@@ -100,11 +100,11 @@ struct FamilyKind {
                 Score *score);
 
   // Only without tokens:
-  // Prepares `query->state` for `bound`.
+  // Prepares `query->state` for `least_distances`.
   bool (*aim)(Task *task, Query *query);
   // Lists the rows, of at most BOUND_BATCH, whose least plausible distance is within `cutoff`.
-  size_t (*bound)(Query *query, const uint8_t *const *rows, size_t count, double cutoff,
-                  Bounded *kept);
+  size_t (*least_distances)(Query *query, const uint8_t *const *rows, size_t count, double cutoff,
+                            Bounded *kept);
   // The least chance that one slot agrees, for this row and one within the distance whose own
   // chance is no lower.
   double (*collision)(const Family *family, double distance, const uint8_t *signature);

@@ -300,7 +300,7 @@ const FamilyKind *family_hyperplane(void) {
                                   .sign = hyperplane_sign,
                                   .band_value = hyperplane_band_value,
                                   .aim = hyperplane_aim,
-                                  .bound = hyperplane_bound,
+                                  .least_distances = hyperplane_bound,
                                   .widen = hyperplane_widen,
                                   .collision = hyperplane_collision};
   return &kind;

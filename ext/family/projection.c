@@ -120,7 +120,7 @@ const FamilyKind *family_projection(void) {
                                   .sign = projection_sign,
                                   .band_value = slots_band_value,
                                   .aim = slots_aim,
-                                  .bound = projection_bound,
+                                  .least_distances = projection_bound,
                                   .widen = slots_widen,
                                   .collision = projection_collision};
   return &kind;

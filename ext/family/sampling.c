@@ -95,7 +95,7 @@ static bool steps_cover(const Query *query, size_t steps, double radius) {
   // Disjoint bands compete for the differing bits, so the product overstates the chance.
   double miss = pow(chance_of_flips(family, radius, level + 1), (double)ahead) *
                 pow(chance_of_flips(family, radius, level), (double)(bands - ahead));
-  return miss <= LAYOUT_SHARE * query->allowed_loss;
+  return miss <= BANDING_LOSS_SHARE * query->allowed_loss;
 }
 
 static double step_size(const Family *family, size_t step) {
@@ -155,7 +155,7 @@ const FamilyKind *family_sampling(void) {
                                   .sign = sampling_sign,
                                   .band_value = sampling_band_value,
                                   .aim = sampling_aim,
-                                  .bound = sampling_bound,
+                                  .least_distances = sampling_bound,
                                   .widen = sampling_widen,
                                   .collision = sampling_collision};
   return &kind;

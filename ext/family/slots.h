@@ -26,7 +26,7 @@ double jaccard_collision(const Family *family, double distance, const uint8_t *s
 #define JACCARD_FAMILY(opener, signer)                                                             \
   {                                                                                                \
     .slot_bits = 8, .design = jaccard_design, .open = (opener), .sign = (signer),                  \
-    .band_value = slots_band_value, .aim = slots_aim, .bound = jaccard_bound,                      \
+    .band_value = slots_band_value, .aim = slots_aim, .least_distances = jaccard_bound,            \
     .widen = slots_widen, .collision = jaccard_collision,                                          \
   }
 

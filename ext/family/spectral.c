@@ -191,7 +191,7 @@ const FamilyKind *family_spectral(void) {
                                   .sign = spectral_sign,
                                   .band_value = hyperplane_band_value,
                                   .aim = hyperplane_aim,
-                                  .bound = hyperplane_bound,
+                                  .least_distances = hyperplane_bound,
                                   .widen = spectral_widen,
                                   .collision = hyperplane_collision};
   return &kind;

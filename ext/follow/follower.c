@@ -18,7 +18,7 @@ static const Definition *followed(const Follower *follower) { return follower->w
 static sqlite3 *follower_db(const Follower *follower) { return follower->store->shadow.db; }
 
 static bool apply_change(Task *task, Store *store, Change *change) {
-  if (!store_plan(task, store, &change->rowid, change)) return false;
+  if (!store_prepare_change(task, store, &change->rowid, change)) return false;
   store_apply(store, change);
   return true;
 }
@@ -62,7 +62,7 @@ static bool apply_logged_key(Task *task, LogReading *reading, sqlite3_value *key
   Store *store = reading->follower->store;
   Change change = {0};
   bool is_key, indexed, same;
-  if (!store_make_way(task, store, false) ||
+  if (!store_seal_if_due(task, store, false) ||
       !content_rowid_of(task, &store->content, key, true, &change.rowid, &is_key))
     return false;
   if (!is_key || map_get(&reading->seen, (uint64_t)change.rowid)) return task_work(task, 100);
@@ -144,7 +144,7 @@ static bool preview_log(Task *task, Follower *follower) {
       index->family->model.length)
     intact = false;
   return (intact || (restart_preview(task, follower) && apply_log(task, follower, &intact))) &&
-         store_make_way(task, follower->store, true);
+         store_seal_if_due(task, follower->store, true);
 }
 
 static bool must_count_rows(const Watch *watch) { return watch->replaces == REPLACE_UNHEARD; }

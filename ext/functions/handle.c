@@ -132,7 +132,8 @@ bool handle_connect_all(Task *task, sqlite3 *db) {
 bool handle_run(Task *task, const Handle *handle, TableWork *work, void *context) {
   Task inside;
   Table *table = handle->table;
-  if (table_enter_unread(&inside, table) && follow_refresh(&inside, &table->follower, false) &&
+  if (table_enter_without_refresh(&inside, table) &&
+      follow_refresh(&inside, &table->follower, false) &&
       (handle->allows_stale ||
        (follow_require_step(&inside, &table->follower) && table_prepare_to_score(&inside, table))))
     work(&inside, table, context);

@@ -32,7 +32,7 @@ static void status_check(sqlite3_context *context, int argc, sqlite3_value **arg
   Handle handle = {0};
   task_start(&task, NULL, NULL);
   if (handle_open(&task, sqlite3_context_db_handle(context), argv[0], &handle)) {
-    if (table_enter_unread(&task, handle.table)) table_check(&task, handle.table, false);
+    if (table_enter_without_refresh(&task, handle.table)) table_check(&task, handle.table, false);
     table_leave(&task, handle.table, NULL);
   }
   handle_close(&handle);

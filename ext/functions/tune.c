@@ -29,8 +29,8 @@ static double curve_fixpoint(const Banding *banding) {
   return low;
 }
 
-static bool add_layout(Task *task, Rows *rows, double threshold, const Banding *banding,
-                       bool chosen) {
+static bool add_banding(Task *task, Rows *rows, double threshold, const Banding *banding,
+                        bool chosen) {
   return rows_add_integer(task, rows, banding->bands) &&
          rows_add_integer(task, rows, banding->rows) &&
          rows_add_real(task, rows, 1 - miss_chance(threshold, banding->bands, banding->rows)) &&
@@ -65,7 +65,7 @@ static bool tune_start(Task *task, const Inputs *inputs, void *state) {
        settings.rows++)
     if ((!given_rows || settings.rows == given_rows) &&
         (!banding_choose(task, &settings, p, JACCARD_HASHES, &banding) ||
-         !add_layout(task, state, settings.threshold, &banding, banding.rows == chosen.rows)))
+         !add_banding(task, state, settings.threshold, &banding, banding.rows == chosen.rows)))
       return false;
   return true;
 }

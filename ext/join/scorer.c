@@ -63,7 +63,7 @@ static bool score_signatures(Task *task, Scorer *scorer, int64_t a, int64_t b, S
   if (!aim_at_row(task, scorer, a) || !index_signature(task, scorer->index, b, &signature))
     return false;
   if (signature && scorer->signature.count &&
-      family->kind->bound(&scorer->query, &signature, 1, INFINITY, &estimate))
+      family->kind->least_distances(&scorer->query, &signature, 1, INFINITY, &estimate))
     *score = family_score_at(family, estimate.distance);
   return task_work(task, 200);
 }

@@ -32,7 +32,7 @@ static bool filter_batch(Task *task, Gatherer *gatherer, Batch *batch) {
   Query *query = gatherer->query;
   size_t count = batch->count, size = query->family->signature_size;
   size_t found =
-      query->family->kind->bound(query, batch->signatures, count, gatherer->cutoff, kept);
+      query->family->kind->least_distances(query, batch->signatures, count, gatherer->cutoff, kept);
   batch->count = 0;
   for (size_t i = 0; i < found; i++) {
     uint32_t ordinal = batch->ordinals[kept[i].position];

@@ -179,7 +179,8 @@ static bool search_layout(Task *task, Search *search, bool *covered) {
 static bool add_unrelated_rows(Task *task, Search *search) {
   RowidScan scan = {0};
   Hit hit = {{1, 0}, INT64_MIN};
-  bool ok = true, found = !search->request.raw && bounds_admit(&search->request.bounds, hit.score);
+  bool ok = true,
+       found = !search->request.unverified && bounds_admit(&search->request.bounds, hit.score);
   for (Hit limit = stage_limit(search); ok && found && hit_before(&hit, &limit);
        limit = stage_limit(search)) {
     const uint8_t *signature = NULL;
@@ -204,7 +205,7 @@ static bool search_tokens(Task *task, Search *search) {
   return add_unrelated_rows(task, search);
 }
 
-static bool search_signatures(Task *task, Search *search) {
+static bool scan_all_signatures(Task *task, Search *search) {
   if (search->stats.plan == PLAN_BUCKETS) search->stats.plan = PLAN_SIGNATURES;
   for (size_t most = SCAN_KEEPS + 4 * search->wanted;; most *= 16) {
     Hit last = {{INFINITY, 0}, INT64_MAX};
@@ -225,7 +226,7 @@ static bool aim_search(Task *task, Search *search) {
   query->family = family;
   query->from_value = !search->by_signature && search->value.kind == VALUE_PRESENT;
   query->estimating = !has_exact_candidates(search) &&
-                      (!query->from_value || !search->source.columns || search->request.raw);
+                      (!query->from_value || !search->source.columns || search->request.unverified);
   query->as_pair = search->request.as_pairs;
   query->allowed_loss = search->allowed_loss;
   if (stale && !search->by_signature) search->signature.count = 0;
@@ -235,7 +236,7 @@ static bool aim_search(Task *task, Search *search) {
   query->signature = search->signature.at;
   search->gatherer.index = search->index;
   search->gatherer.query = query;
-  search->gatherer.own_buckets_only = search->request.raw;
+  search->gatherer.own_buckets_only = search->request.unverified;
   update_cutoff(search);
   return query_aim(task, query) && gather_restart(task, &search->gatherer);
 }
@@ -247,7 +248,7 @@ static bool needs_exact_plan(const Search *search) {
          (search->allowed_loss == 0 || search->index->family->untrained || wants_most);
 }
 
-static bool find_by_signatures(Task *task, Search *search) {
+static bool find_with_index(Task *task, Search *search) {
   const Rowids *only = search->request.only;
   bool covered = false, ok;
   if (only && only->count <= LONGEST_LIST) {
@@ -256,7 +257,7 @@ static bool find_by_signatures(Task *task, Search *search) {
   } else if (has_exact_candidates(search)) {
     ok = search_tokens(task, search);
   } else {
-    ok = search_layout(task, search, &covered) && (covered || search_signatures(task, search));
+    ok = search_layout(task, search, &covered) && (covered || scan_all_signatures(task, search));
   }
   if (search->gatherer.compared > search->stats.candidates)
     search->stats.candidates = search->gatherer.compared;
@@ -273,7 +274,7 @@ static bool run_stage(Task *task, Search *search) {
   if (exact)
     search->stats = (SearchStats){PLAN_EXACT, search->stats.buckets, 0, search->stats.verified,
                                   search->stats.returned};
-  if (!(exact ? verify_every_row(task, search) : find_by_signatures(task, search))) return false;
+  if (!(exact ? verify_every_row(task, search) : find_with_index(task, search))) return false;
   search->finished = exact || search->request.k != NO_K || search->held.count < search->wanted;
   search->ready = search->finished ? search->held.count : search->wanted;
   if (search->ready > search->request.k) search->ready = (size_t)search->request.k;
@@ -353,7 +354,7 @@ static bool still_holds(Task *task, Search *search, const Hit *hit, bool *holds)
   Query *query = &search->query;
   Bounded estimate = {hit->score.distance, 0};
   if (signature && query->estimating && search->family_version == search->index->family_version)
-    query->family->kind->bound(query, &signature, 1, INFINITY, &estimate);
+    query->family->kind->least_distances(query, &signature, 1, INFINITY, &estimate);
   now.score.distance = estimate.distance;
   if (signature && !query->estimating && !score_again(task, search, &now)) return false;
   *holds = signature && now.score.distance == hit->score.distance;

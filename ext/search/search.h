@@ -19,7 +19,7 @@ typedef struct Request {
   Bounds bounds;
   uint64_t k;
   double recall;
-  bool raw;           // the rows in the query's own buckets, unverified
+  bool unverified;    // the rows in the query's own buckets, with estimated scores
   bool as_pairs;      // rows score as they would in a pair with the query
   const Rowids *only; // if set, the only rows that `admit` can pass
   bool (*admit)(Task *task, void *filter, int64_t rowid, bool *passes); // may be NULL

@@ -228,7 +228,7 @@ bool store_flush(Task *task, Store *store) {
              : append_record(task, store, &store->changes, false);
 }
 
-bool store_make_way(Task *task, Store *store, bool searching) {
+bool store_seal_if_due(Task *task, Store *store, bool searching) {
   if (store->preview.active) {
     bool is_full = searching ? tail_weight(&store->index.tail) >
                                    (size_t)store->shadow.definition->settings.tail
@@ -315,7 +315,7 @@ bool store_fits_length_limit(Task *task, const Store *store, const Family *famil
                      (unsigned long long)page);
 }
 
-bool store_plan(Task *task, Store *store, const int64_t *old_rowid, Change *change) {
+bool store_prepare_change(Task *task, Store *store, const int64_t *old_rowid, Change *change) {
   Index *index = &store->index;
   change->removed = change->replaced = (Place){0};
   change->removed_rowid = old_rowid ? *old_rowid : 0;

@@ -51,7 +51,7 @@ bool store_flush(Task *task, Store *store);
 // Whether the shadow tables still end where the gathered changes begin.
 bool store_is_anchored(Task *task, Store *store, bool *anchored);
 // Flushes if the tail is full or, where `searching`, too long to scan.
-bool store_make_way(Task *task, Store *store, bool searching);
+bool store_seal_if_due(Task *task, Store *store, bool searching);
 bool store_optimize(Task *task, Store *store);
 
 // Sets `signature` to NULL for an empty value. It lasts until the next call. The first value of
@@ -75,7 +75,7 @@ bool store_read_row(Task *task, Store *store, Change *change);
 // Whether the index has that rowid, and whether it is as the change would leave it.
 bool store_holds(Task *task, Store *store, const Change *change, bool *indexed, bool *same);
 // Finds the row to remove, if `old_rowid` is given, and the one that an addition would replace.
-bool store_plan(Task *task, Store *store, const int64_t *old_rowid, Change *change);
+bool store_prepare_change(Task *task, Store *store, const int64_t *old_rowid, Change *change);
 void store_apply(Store *store, const Change *change);
 
 #endif

@@ -136,7 +136,7 @@ static void result_search_column(const Cursor *cursor, sqlite3_context *context,
   if (hidden == HIDDEN_K && question->request.k != NO_K)
     sqlite3_result_int64(context, (int64_t)question->request.k);
   if (hidden == HIDDEN_RECALL) sqlite3_result_double(context, question->recall);
-  if (hidden == HIDDEN_VERIFY) sqlite3_result_int(context, !question->request.raw);
+  if (hidden == HIDDEN_VERIFY) sqlite3_result_int(context, !question->request.unverified);
   if (hidden == HIDDEN_VERIFY && cursor->verify) sqlite3_result_value(context, cursor->verify);
   if (hidden == HIDDEN_TABLE && terms_find(&question->terms, ROLE_QUERY)->rechecked)
     sqlite3_result_value(context, cursor->matches.query);
@@ -156,7 +156,7 @@ int cursor_column(sqlite3_vtab_cursor *base, sqlite3_context *context, int colum
     return SQLITE_OK;
   }
   Task task;
-  if (table_enter_unread(&task, table)) {
+  if (table_enter_without_refresh(&task, table)) {
     if (hidden < 0)
       content_result(&task, &table->store.content, current_rowid(cursor), (size_t)column, context);
     else

@@ -44,7 +44,7 @@ static bool start_search(Task *task, Matches *matches, sqlite3_value *value) {
   Cell query;
   if (!cell_from_value(task, value, &query)) return false;
   Request request = matches->question->request;
-  if (source.columns && !request.raw &&
+  if (source.columns && !request.unverified &&
       signature_depends_on_host(&table->store.index.family->settings, &query, 1))
     request.recall = 1; // only an exact search is sure to find what another host signed
   matches->searching = read_query(task, matches, &query, &signature) &&
@@ -79,7 +79,7 @@ static void forget_stale_answers(Matches *matches) {
   int total_changes = sqlite3_total_changes(matches->table->poller.db);
   bool written = kept->version != version ||
                  (question->filter.tests.count && kept->total_changes != total_changes);
-  if (kept->plan == question->plan && (!written || question->is_tied)) return;
+  if (kept->plan == question->plan && (!written || question->is_look_up)) return;
   forget_answers(matches);
   kept->plan = question->plan;
   kept->version = version;
@@ -138,10 +138,10 @@ bool matches_start(Task *task, Matches *matches) {
   kept->list_digest = question->list_digest;
   bool is_new = !matches->answer->complete && !matches->answer->hits.count;
   if (is_new && !start_search(task, matches, question->query)) return false;
-  if (((!is_new && !question->is_tied) || terms_find(&question->terms, ROLE_QUERY)->rechecked) &&
+  if (((!is_new && !question->is_look_up) || terms_find(&question->terms, ROLE_QUERY)->rechecked) &&
       !keep_query(task, matches))
     return false;
-  return !question->is_tied || look_into_answer(task, matches);
+  return !question->is_look_up || look_into_answer(task, matches);
 }
 
 static bool was_written(const Matches *matches) {
@@ -169,10 +169,10 @@ static bool count_listed_hit(Task *task, Matches *matches, bool *counts) {
 
 static bool fetch_hit(Task *task, Matches *matches, bool *found) {
   Answer *answer = matches->answer;
-  bool at_end = matches->next >= answer->hits.count, is_tied = matches->question->is_tied;
+  bool at_end = matches->next >= answer->hits.count, is_look_up = matches->question->is_look_up;
   // After a write, the rest of an earlier answer may no longer hold.
   bool resumes =
-      at_end ? !answer->complete && !matches->searching : !is_tied && was_written(matches);
+      at_end ? !answer->complete && !matches->searching : !is_look_up && was_written(matches);
   if ((resumes && !start_search(task, matches, matches->query)) ||
       (matches->next == answer->hits.count && !answer->complete && !search_on(task, matches)))
     return false;
@@ -187,7 +187,7 @@ bool matches_next(Task *task, Matches *matches, bool *found) {
     if (!fetch_hit(task, matches, found)) return false;
     if (!*found) break;
     Place place = {.found = true};
-    if (matches->question->is_tied && was_written(matches) &&
+    if (matches->question->is_look_up && was_written(matches) &&
         !index_find(task, &matches->table->store.index, matches->hit.rowid, &place))
       return false;
     counts = place.found;

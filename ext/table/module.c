@@ -91,7 +91,7 @@ static int table_connect(sqlite3 *db, void *connection, int argc, const char *co
 static int table_destroy(sqlite3_vtab *vtab) {
   Table *table = (Table *)vtab;
   Task task;
-  if (table_enter_unread(&task, table) && follow_drop(&task, &table->follower)) {
+  if (table_enter_without_refresh(&task, table) && follow_drop(&task, &table->follower)) {
     content_close(&table->store.content);
     if (shadow_drop(&task, &table->store.shadow)) table_retire(table);
   }
@@ -102,7 +102,8 @@ static int table_destroy(sqlite3_vtab *vtab) {
 static int table_rename(sqlite3_vtab *vtab, const char *name) {
   Table *table = (Table *)vtab;
   Task task;
-  if (table_enter_unread(&task, table) && definition_allows_name(&task, &table->definition, name) &&
+  if (table_enter_without_refresh(&task, table) &&
+      definition_allows_name(&task, &table->definition, name) &&
       shadow_allows_name(&task, &table->store.shadow, name) &&
       follow_finish(&task, &table->follower) && table_flush(&task, table) &&
       follow_prepare_to_rename(&task, &table->follower)) {
@@ -118,7 +119,7 @@ static int table_begin(sqlite3_vtab *vtab) {
   Table *table = (Table *)vtab;
   Task task;
   if (table->depth || !is_followed(&table->definition)) return SQLITE_OK;
-  if (table_enter_unread(&task, table)) follow_begin(&task, &table->follower);
+  if (table_enter_without_refresh(&task, table)) follow_begin(&task, &table->follower);
   return table_leave(&task, table, vtab);
 }
 
@@ -136,7 +137,7 @@ static int table_sync(sqlite3_vtab *vtab) {
   Task task;
   bool anchored = true;
   int changes = sqlite3_changes(table->poller.db);
-  if (table_enter_unread(&task, table) &&
+  if (table_enter_without_refresh(&task, table) &&
       (!table->newly_created || store_is_anchored(&task, store, &anchored)) && anchored &&
       follow_finish(&task, &table->follower) &&
       (!store->loaded || store->rolled_back || store->preview.active ||
@@ -168,7 +169,7 @@ static int table_savepoint(sqlite3_vtab *vtab, int savepoint) {
   Task task;
   int code = SQLITE_OK;
   if (!table->depth && store_is_dirty(&table->store)) {
-    if (table_enter_unread(&task, table)) table_flush(&task, table);
+    if (table_enter_without_refresh(&task, table)) table_flush(&task, table);
     code = table_leave(&task, table, NULL);
   }
   table->savepoints = savepoint + (code == SQLITE_OK);
@@ -183,7 +184,7 @@ static int table_release(sqlite3_vtab *vtab, int savepoint) {
   if (table->depth || table->newly_created || !store_is_dirty(&table->store)) return SQLITE_OK;
   Task task;
   int changes = sqlite3_changes(table->poller.db);
-  if (table_enter_unread(&task, table) && store_flush(&task, &table->store))
+  if (table_enter_without_refresh(&task, table) && store_flush(&task, &table->store))
     restore_changes_unless_writing(&task, table, changes);
   return table_leave(&task, table, NULL);
 }
@@ -208,7 +209,7 @@ static int table_integrity(sqlite3_vtab *vtab, const char *schema, const char *n
   (void)name;
   Table *table = (Table *)vtab;
   Task task;
-  if (table_enter_unread(&task, table)) table_check(&task, table, quick & 1);
+  if (table_enter_without_refresh(&task, table)) table_check(&task, table, quick & 1);
   int code = table_leave(&task, table, NULL);
   if (code != FAULT_CORRUPT && code != FAULT_INPUT) return code;
   *problem = sqlite3_mprintf("%s", task.message);

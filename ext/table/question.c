@@ -196,7 +196,7 @@ static bool read_term(Task *task, Reader *reader, size_t i, sqlite3_value *value
     return true;
   case ROLE_VERIFY:
     if (!argument_integer(task, value, "verify", 0, 1, &number)) return false;
-    request->raw = !number;
+    request->unverified = !number;
     return true;
   case ROLE_RECALL:
     return argument_share(task, value, "recall", false, &request->recall);
@@ -235,7 +235,7 @@ static bool read_argument(Task *task, Reader *reader, size_t i, sqlite3_value *v
   Use use;
   if (!choose_use(task, reader, i, value, &use)) return false;
   if (use == USE_TIE) {
-    question->is_tied = true;
+    question->is_look_up = true;
     // A short answer is tested sooner than a key is looked up.
     if (term->by_key && question->request.k > FEW_ANSWERS) return tie_to_key(task, reader, value);
     return term->role != ROLE_ROWID ||
@@ -274,7 +274,7 @@ static bool finish_search(Task *task, Reader *reader) {
   question->digest.high ^= question->list_digest.high;
   question->recall = request->recall;
   request->only = question->filter.has_list ? &question->filter.list : NULL;
-  if (request->k != NO_K || request->raw) return true;
+  if (request->k != NO_K || request->unverified) return true;
   bounds_default_to_table(&request->bounds, &reader->table->definition.settings);
   return bounds_limit_reach(&request->bounds) || settle_ranking(task, reader);
 }
@@ -299,7 +299,7 @@ bool question_read(Task *task, Table *table, Question *question, int number, con
   if (question->plan != number && !terms_read(task, plan, &question->terms)) return false;
   question->plan = number;
   question->query = NULL;
-  question->is_tied = question->has_tied_rowid = question->walks_list = false;
+  question->is_look_up = question->has_tied_rowid = question->walks_list = false;
   question->digest = question->list_digest = (Digest){0};
   question->request = (Request){bounds_none(), NO_K, table->definition.settings.recall,
                                 .admit = filter_admit, .filter = &question->filter};

@@ -24,7 +24,7 @@ typedef struct Question {
   Digest digest; // of every argument that shapes the answer
   // A tie to one row of another table picks from the answer and does not shape it. SQLite tests
   // the tie on each row, so `tied_rowid` only saves time.
-  bool is_tied, has_tied_rowid;
+  bool is_look_up, has_tied_rowid;
   int64_t tied_rowid;
   // With k, SQLite may hand over an IN list one value at a time. `list_digest` leaves those out.
   bool walks_list;

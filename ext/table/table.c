@@ -35,7 +35,7 @@ bool table_prepare_to_write(Task *task, Table *table) {
   table->written = true;
   return (!(searched || untrained) || store->index.family->kind->weighs ||
           store_train_if_due(task, store)) &&
-         store_make_way(task, store, searched);
+         store_seal_if_due(task, store, searched);
 }
 
 bool table_prepare_to_score(Task *task, Table *table) {
@@ -73,7 +73,7 @@ static bool flush_other_instances(Task *task, const Table *table) {
   return true;
 }
 
-bool table_enter_unread(Task *task, Table *table) {
+bool table_enter_without_refresh(Task *task, Table *table) {
   sql_task_start(task, &table->poller);
   table->reentered |= table->depth > 0;
   if (table->depth++)
@@ -86,7 +86,8 @@ bool table_enter_unread(Task *task, Table *table) {
 }
 
 bool table_enter(Task *task, Table *table) {
-  return table_enter_unread(task, table) && follow_refresh(task, &table->follower, false) &&
+  return table_enter_without_refresh(task, table) &&
+         follow_refresh(task, &table->follower, false) &&
          follow_require_step(task, &table->follower);
 }
 

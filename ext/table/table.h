@@ -45,7 +45,7 @@ struct Table {
 // and fails if it is out of step with its content.
 bool table_enter(Task *task, Table *table);
 // The same, for methods that must work on a damaged table.
-bool table_enter_unread(Task *task, Table *table);
+bool table_enter_without_refresh(Task *task, Table *table);
 // Returns the task's result code, with the message of an error left in `vtab`, if that is given.
 int table_leave(Task *task, Table *table, sqlite3_vtab *vtab);
 // Turns the reason of a FAULT_CORRUPT into a whole message, with the cure.

@@ -16,7 +16,8 @@ static bool is_null(sqlite3_value *value) { return sqlite3_value_type(value) == 
 
 static bool delete_row(Task *task, Store *store, int64_t rowid) {
   Change change = {.rowid = rowid};
-  if (!store_plan(task, store, &rowid, &change) || !content_remove(task, &store->content, rowid))
+  if (!store_prepare_change(task, store, &rowid, &change) ||
+      !content_remove(task, &store->content, rowid))
     return false;
   store_apply(store, &change);
   return true;
@@ -171,7 +172,7 @@ static bool write_row(Task *task, Table *table, const Write *write, sqlite3_int6
                          hidden_name(&table->definition, hidden));
   if (!find_written_rowid(task, table, write, &change.rowid) ||
       !sign_written_row(task, table, write, old_rowid, &change) ||
-      !store_plan(task, store, old_rowid, &change))
+      !store_prepare_change(task, store, old_rowid, &change))
     return false;
   if (change.replaced.found && sqlite3_vtab_on_conflict(table->poller.db) != SQLITE_REPLACE)
     return refuse_taken_row(task, &table->definition, change.rowid);
@@ -240,7 +241,7 @@ static bool dispatch_write(Task *task, Table *table, int argc, sqlite3_value **a
 int table_update(sqlite3_vtab *vtab, int argc, sqlite3_value **argv, sqlite3_int64 *rowid) {
   Table *table = (Table *)vtab;
   Task task;
-  if (table_enter_unread(&task, table)) {
+  if (table_enter_without_refresh(&task, table)) {
     *rowid = table->last_insert_rowid; // a command leaves it as it was
     dispatch_write(&task, table, argc, argv, rowid);
   }
