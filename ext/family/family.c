@@ -1,5 +1,6 @@
 #include "family/family.h"
 
+#include "base/hash.h"
 #include "base/limits.h"
 #include "value/signature.h"
 
@@ -7,7 +8,7 @@
 
 // NULL where the metric has no such family.
 static const FamilyKind *kind_for(int64_t metric, int64_t hash) {
-  static const FamilyKind *(*const kinds[][HASH_SPECTRAL + 1])(void) = {
+  static const FamilyKind *(*const kinds[METRIC_COUNT][HASH_COUNT])(void) = {
       [METRIC_JACCARD] = {family_minhash},
       [METRIC_WEIGHTED_JACCARD] = {family_weighted},
       [METRIC_HAMMING] = {family_sampling},
@@ -17,7 +18,7 @@ static const FamilyKind *kind_for(int64_t metric, int64_t hash) {
       [METRIC_TFIDF] = {family_tfidf},
       [METRIC_CONTAINMENT] = {family_containment},
   };
-  return hash <= HASH_SPECTRAL && kinds[metric][hash] ? kinds[metric][hash]() : NULL;
+  return hash < HASH_COUNT && kinds[metric][hash] ? kinds[metric][hash]() : NULL;
 }
 
 // `auto` is the metric's first family. docs/benchmarks.md compares them.
@@ -65,6 +66,7 @@ Family *family_design(Task *task, const Settings *settings, const Sample *sample
     model.length = 0;
     model.banding = (Banding){0};
   }
+  if (model.table.count) model.table_digest = hash_bytes(model.table.at, model.table.count);
   if (ok) return family_open(task, settings, &model);
   model_free(&model);
   return NULL;

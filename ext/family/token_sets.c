@@ -1,6 +1,5 @@
 #include "family/token_sets.h"
 
-#include "base/hash.h"
 #include "base/random.h"
 #include "value/set.h"
 
@@ -40,7 +39,6 @@ static bool tfidf_design(Task *task, const Settings *settings, const Sample *sam
             sort_words(task, tokens.at, tokens.count) &&
             list_weights(task, sample, &tokens, &model->table);
   array_free(&tokens);
-  if (ok) model->table_digest = hash_bytes(model->table.at, model->table.count);
   return ok;
 }
 

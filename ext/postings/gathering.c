@@ -68,7 +68,7 @@ static Score score_of(const PostingsQuery *asked, uint64_t overlap, uint64_t siz
 
 // Under containment only pairs depend on a row's size, which is then in its signature.
 static bool needs_signatures(const PostingsQuery *asked) {
-  return !asked->window.section.is_ranked && asked->measure != asked->family->metric->query_measure;
+  return !asked->window.section.is_ranked && !asked->measure->ignores_size_of_b;
 }
 
 // What a row from `lowest` to `highest` must share with the query to matter. Where all would score

@@ -13,6 +13,7 @@ typedef struct OverlapMeasure {
   // The largest that another set can be and still reach the threshold with a set of `size`, if they
   // share no more than `overlap`. It must not fall as the overlap grows.
   double (*largest_partner)(double threshold, double size, double overlap);
+  bool ignores_size_of_b;
 } OverlapMeasure;
 
 typedef struct Metric {

@@ -23,7 +23,7 @@ typedef struct OptionRule {
   unsigned metrics;
   size_t field;
   int64_t least, most;
-  const char *words[9];
+  const char *words[METRIC_COUNT + 1]; // no option has more than `metric`, and NULL ends them
 } OptionRule;
 
 // To give one of these, even at its default, changes which values are taken on trust.
