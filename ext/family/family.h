@@ -18,7 +18,7 @@ typedef struct Model {
   double width;
   uint64_t trained_rows;
   Floats learned;
-  Bytes table; // what is learned and too large to store again with every change
+  Bytes table;           // what is learned and too large to store again with every change
   uint64_t table_digest; // which `family_design` works out
 } Model;
 

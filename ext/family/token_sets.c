@@ -3,11 +3,17 @@
 #include "base/random.h"
 #include "value/set.h"
 
+#include <math.h>
+
 // With at most 2^32 rows and MAX_WEIGHED_SHINGLES tokens, a size stays under 2^43.
 enum { WEIGHT_UNIT = 4096, SIGNATURE_BYTES = 16 };
 
 // The model's table: the weight of an unseen token, then the seen ones in order, each with its own.
 enum { WEIGHT_BYTES = 4, WEIGHED_TOKEN_BYTES = 8 + WEIGHT_BYTES };
+
+// The model's learned floats say how much it was learned from.
+enum { LEARNED_ROWS, LEARNED_POSTINGS, LEARNED_COUNTS };
+enum { CHEAP_POSTINGS = 10000 };
 
 typedef struct WeightIndex {
   unsigned shift;
@@ -19,16 +25,23 @@ static uint32_t weight_for(uint64_t rows, uint32_t holders) {
   return (uint32_t)(idf * idf * WEIGHT_UNIT + 0.25);
 }
 
-static bool list_weights(Task *task, const Sample *sample, const Words *tokens, Bytes *table) {
+static bool list_weights(Task *task, const Sample *sample, const Words *tokens, Model *model) {
+  Bytes *table = &model->table;
+  uint64_t postings = 0;
   uint64_t rows = sample->population + sample->empty_rows;
   if (!array_resize(task, table, WEIGHT_BYTES + tokens->count * WEIGHED_TOKEN_BYTES)) return false;
   store_u32(table->at, weight_for(rows, 0));
   for (size_t i = 0; i < tokens->count; i++) {
     uint8_t *entry = table->at + WEIGHT_BYTES + i * WEIGHED_TOKEN_BYTES;
     store_u64(entry, tokens->at[i]);
-    store_u32(entry + 8, weight_for(rows, map_get(&sample->holders, tokens->at[i])));
+    uint32_t holders = map_get(&sample->holders, tokens->at[i]);
+    store_u32(entry + 8, weight_for(rows, holders));
+    postings += holders;
     if (!task_work(task, 60)) return false;
   }
+  if (!array_resize(task, &model->learned, (size_t)LEARNED_COUNTS)) return false;
+  model->learned.at[LEARNED_ROWS] = (float)sample->population;
+  model->learned.at[LEARNED_POSTINGS] = (float)postings;
   return true;
 }
 
@@ -36,8 +49,7 @@ static bool tfidf_design(Task *task, const Settings *settings, const Sample *sam
   (void)settings;
   Words tokens = {0};
   bool ok = map_list_keys(task, &sample->holders, &tokens) &&
-            sort_words(task, tokens.at, tokens.count) &&
-            list_weights(task, sample, &tokens, &model->table);
+            sort_words(task, tokens.at, tokens.count) && list_weights(task, sample, &tokens, model);
   array_free(&tokens);
   return ok;
 }
@@ -64,7 +76,7 @@ static bool tfidf_open(Task *task, Family *family) {
   static const OpaqueType type = {sizeof(WeightIndex), release_weight_index};
   size_t bytes = family->model.table.count, count = bytes / WEIGHED_TOKEN_BYTES;
   if (bytes % WEIGHED_TOKEN_BYTES != WEIGHT_BYTES || count >= UINT32_MAX / 4 ||
-      !load_u32(family->model.table.at))
+      family->model.learned.count != LEARNED_COUNTS || !load_u32(family->model.table.at))
     return task_corrupt(task, "the stored weights are not valid");
   family->signature_size = SIGNATURE_BYTES;
   unsigned bits = bits_to_count(count) + 1;
@@ -92,6 +104,12 @@ uint32_t token_weight(const Family *family, uint64_t token) {
     place += load_u64(weighed_token(family, place + span / 2)) <= token ? span / 2 : 0;
   const uint8_t *entry = weighed_token(family, place);
   return load_u32(span && load_u64(entry) == token ? entry + 8 : family->model.table.at);
+}
+
+bool weights_are_worth_renewing(const Family *family, uint64_t rows, uint64_t empty_rows) {
+  const float *learned = family->model.learned.at;
+  return learned[LEARNED_POSTINGS] + (float)empty_rows <= CHEAP_POSTINGS ||
+         (float)rows >= 2 * fmaxf(learned[LEARNED_ROWS], 0.5f);
 }
 
 static bool token_set_sign(Task *task, const Family *family, const Value *set, Signer *signer,

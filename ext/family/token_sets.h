@@ -13,6 +13,9 @@ static inline uint64_t signature_set_size(const uint8_t *signature) {
 
 // 1 for containment. For tfidf, the square of the inverse document frequency, scaled.
 uint32_t token_weight(const Family *family, uint64_t token);
+// Whether a small table that has changed should learn again: always where that is cheap, and
+// otherwise once it has doubled.
+bool weights_are_worth_renewing(const Family *family, uint64_t rows, uint64_t empty_rows);
 // Fills in a value's `weights` and `total`, unless it has them.
 bool token_set_weigh(Task *task, const Family *family, Value *set);
 

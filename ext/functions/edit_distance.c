@@ -27,7 +27,25 @@ static bool edit_distance(Task *task, const Call *call) {
   return true;
 }
 
+// An authorizer may forbid the pragma, which is no reason to fail the load.
+static int find_edit_distance(sqlite3 *db, bool *found) {
+  sqlite3_stmt *functions = NULL;
+  int code = sqlite3_prepare_v2(db, "PRAGMA function_list", -1, &functions, NULL);
+  while (functions && !*found && (code = sqlite3_step(functions)) == SQLITE_ROW) {
+    const char *name = (const char *)sqlite3_column_text(functions, 0);
+    if (!name) code = SQLITE_NOMEM;
+    if (!name) break;
+    *found = sqlite3_stricmp(name, "edit_distance") == 0;
+  }
+  sqlite3_finalize(functions);
+  // Clears the connection's error, which sqlite3_open() would report after an automatic extension.
+  return code == SQLITE_NOMEM ? code : sqlite3_exec(db, "", NULL, NULL, NULL);
+}
+
+// The name is a common one, and programs that have their own must keep it.
 int register_edit_distance(sqlite3 *db, Toolbox *toolbox) {
   static const Scalar scalar = {"edit_distance", 2, 3, edit_distance, 0};
-  return scalars_register(db, toolbox, &scalar, 1);
+  bool exists = false;
+  int code = find_edit_distance(db, &exists);
+  return code != SQLITE_OK || exists ? code : scalars_register(db, toolbox, &scalar, 1);
 }

@@ -16,7 +16,9 @@ enum {
   PASSING_PAGES = 4,
 };
 
-static inline bool ranks_by_size(const Family *family) { return !family->metric->query_measure->ignores_size_of_b; }
+static inline bool ranks_by_size(const Family *family) {
+  return !family->metric->query_measure->ignores_size_of_b;
+}
 
 // The section starts with one of these for each rank, if it ranks by size.
 static inline uint64_t ranked_row(uint64_t size, uint32_t ordinal) {

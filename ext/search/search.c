@@ -10,6 +10,7 @@ enum {
   STAGE_GROWTH = 3,
   TINY_TABLE = 200,    // up to here, ranking every row exactly is as quick as anything
   LONGEST_LIST = 2048, // a longer list of rowids is a filter, not a place to start
+  MOST_LOOK_UPS = 1 << 16,
   SCAN_KEEPS = 512,
   MANY_CANDIDATES = 16,
   REMEMBERED_SCORES = 1024,
@@ -251,7 +252,9 @@ static bool needs_exact_plan(const Search *search) {
 static bool find_with_index(Task *task, Search *search) {
   const Rowids *only = search->request.only;
   bool covered = false, ok;
-  if (only && only->count <= LONGEST_LIST) {
+  // Each listed row is looked up in the list of each of the query's tokens.
+  size_t tokens = has_exact_candidates(search) ? search->value.elements.count : 1;
+  if (only && only->count <= min_size(LONGEST_LIST, MOST_LOOK_UPS / tokens + 1)) {
     search->stats.plan = PLAN_SIGNATURES;
     ok = gather_listed(task, &search->gatherer, only) && verify_candidates(task, search, SIZE_MAX);
   } else if (has_exact_candidates(search)) {

@@ -1,5 +1,6 @@
 #include "store/build.h"
 
+#include "family/token_sets.h"
 #include "index/blob.h"
 #include "index/compact.h"
 #include "store/signing.h"
@@ -7,9 +8,6 @@
 
 // Past this, a rebuild starts the numbering of runs again.
 #define WORN_OUT_RUN_NUMBER 0xF0000000u
-
-// Weights stay provisional only while learning them again at every change costs little.
-enum { MOST_PROVISIONAL_ROWS = 1000, MOST_PROVISIONAL_BYTES = 128 << 10 };
 
 typedef enum Build {
   BUILD_ANEW,
@@ -86,8 +84,7 @@ static bool fill_fresh_index(Task *task, Builder *builder) {
   if (!fresh->family || !store_fits_length_limit(task, store, fresh->family) ||
       !store_model_table(task, fresh))
     return false;
-  Model *model = &fresh->family->model;
-  if (builder->provisional && model->table.count <= MOST_PROVISIONAL_BYTES) model->trained_rows = 0;
+  if (builder->provisional) fresh->family->model.trained_rows = 0;
   if (store->shadow.definition->keeper != KEPT_BY_NOBODY && !add_all_rows(task, builder))
     return false;
   return !builder->same_rows ||
@@ -113,6 +110,10 @@ static void adopt_fresh_index(Store *store, Index *fresh) {
 static bool build_index(Task *task, Store *store, Build build) {
   bool same_rows = build != BUILD_ANEW;
   uint32_t first_run = store->index.next_run;
+  Preview *memory = store->preview.active ? &store->preview
+                    : store->drafting     ? &store->draft
+                                          : NULL;
+  if (!memory && !store_write_draft(task, store)) return false;
   Builder builder = {
       store,
       {.pager = &store->pager, .next_run = first_run, .cache_limit = store->index.cache_limit},
@@ -121,13 +122,12 @@ static bool build_index(Task *task, Store *store, Build build) {
   if (fill_fresh_index(task, &builder) &&
       (same_rows || shadow_write_version(task, &store->shadow))) {
     adopt_fresh_index(store, &builder.fresh);
-    return store->preview.active ? preview_compact(task, &store->preview, &store->index)
-                                 : store_flush(task, store);
+    return memory ? preview_compact(task, memory, &store->index) : store_flush(task, store);
   }
-  if (store->preview.active) store->index.next_run = builder.fresh.next_run; // its pages remain
+  if (memory) store->index.next_run = builder.fresh.next_run; // its pages remain
   index_free(&builder.fresh);
   // After any other error the transaction may be gone. The next seal removes the pages then.
-  if (task_blames_input(task) && !store->preview.active) {
+  if (task_blames_input(task) && !memory) {
     Task cleanup;
     task_start(&cleanup, task->poll, task->host);
     if (!shadow_delete_pages(&cleanup, &store->shadow, page_id(first_run, 0), FIRST_KEY_PAGE - 1))
@@ -180,23 +180,44 @@ bool store_train(Task *task, Store *store) {
   return build_index(task, store, BUILD_TRAINED);
 }
 
+static bool is_time_to_train(const Store *store) {
+  const Index *index = &store->index;
+  const Family *family = index->family;
+  uint64_t trained_rows = family->model.trained_rows;
+  if (index->signed_rows >= FEWEST_TRAINING_ROWS)
+    return trained_rows < FEWEST_TRAINING_ROWS || index->signed_rows / 2 >= trained_rows;
+  return family->kind->weighs && !trained_rows && store->changed_since_training &&
+         weights_are_worth_renewing(family, index->signed_rows, index->blank_rows);
+}
+
 bool store_train_if_due(Task *task, Store *store) {
   Index *index = &store->index;
   const FamilyKind *kind = index->family->kind;
-  uint64_t trained_rows = index->family->model.trained_rows;
   if (!kind->learns || store->shadow.definition->keeper == KEPT_BY_NOBODY || index->pins ||
-      (kind->weighs && index->open_searches))
+      (kind->weighs && index->open_searches) || !is_time_to_train(store))
     return true;
   bool is_small = index->signed_rows < FEWEST_TRAINING_ROWS;
-  bool is_due = is_small ? kind->weighs && !trained_rows && store->changed_since_training &&
-                               index_rows(index) <= MOST_PROVISIONAL_ROWS
-                         : index->signed_rows / 2 >= trained_rows;
-  if (!is_due || (store_refresh(task, store) &&
-                  build_index(task, store, is_small ? BUILD_PROVISIONAL : BUILD_TRAINED)))
+  if (store_refresh(task, store) &&
+      build_index(task, store, is_small ? BUILD_PROVISIONAL : BUILD_TRAINED))
     return true;
   if (!task_blames_input(task) || !store->loaded) return false;
   // Content that has drifted is no reason to refuse a write. Searches stay right without it.
   task->code = 0;
   index->family->model.trained_rows = index->signed_rows;
   return true;
+}
+
+bool store_draft_for_search(Task *task, Store *store) {
+  Preview *draft = &store->draft;
+  Index *index = &store->index;
+  if (!draft->active) *draft = (Preview){.active = true, .first_run = index->next_run};
+  store->drafting = store->content.keys.read_only = true;
+  bool ok = store_train_if_due(task, store);
+  if (ok && tail_weight(&index->tail) > (size_t)index->family->settings.tail) {
+    store_note_new_runs(store);
+    ok = preview_compact(task, draft, index);
+  }
+  store->drafting = store->content.keys.read_only = false;
+  if (!draft->pages.count) preview_free(draft);
+  return ok;
 }

@@ -14,5 +14,8 @@ bool store_train(Task *task, Store *store);
 // Trains a table that learns, if it has doubled since it last did. A small one that has never
 // learned its weights gets provisional ones after every change.
 bool store_train_if_due(Task *task, Store *store);
+// Trains and seals what is due, in memory. An interrupted write would take the whole transaction
+// with it, which no one expects of a SELECT.
+bool store_draft_for_search(Task *task, Store *store);
 
 #endif

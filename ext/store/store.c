@@ -9,17 +9,24 @@
 
 enum { KEPT_SIGNATURE_BYTES = 1 << 20 };
 
+// Where new pages go while they may not be stored, or NULL.
+static Preview *pages_in_memory(Store *store) {
+  return store->preview.active ? &store->preview : store->draft.active ? &store->draft : NULL;
+}
+
 static bool read_store_page(Task *task, void *host, int64_t id, uint8_t *page, size_t size) {
   Store *store = host;
-  return preview_owns_page(&store->preview, id)
-             ? preview_read_page(task, &store->preview, id, page, size)
+  const Preview *memory = pages_in_memory(store);
+  return memory && preview_owns_page(memory, id)
+             ? preview_read_page(task, memory, id, page, size)
              : shadow_read_raw_page(task, &store->shadow, id, page, size);
 }
 
 static bool write_store_page(Task *task, void *host, int64_t id, const uint8_t *page, size_t size) {
   Store *store = host;
-  return store->preview.active ? preview_write_page(task, &store->preview, id, page, size)
-                               : shadow_write_raw_page(task, &store->shadow, id, page, size);
+  Preview *memory = pages_in_memory(store);
+  return memory ? preview_write_page(task, memory, id, page, size)
+                : shadow_write_raw_page(task, &store->shadow, id, page, size);
 }
 
 void store_open(Store *store, sqlite3 *db, const Definition *definition) {
@@ -41,6 +48,7 @@ void store_close(Store *store) {
   content_free(&store->content);
   index_free(&store->index);
   preview_free(&store->preview);
+  preview_free(&store->draft);
   array_free(&store->changes);
   value_free(&store->value);
   signer_free(&store->signer);
@@ -120,7 +128,8 @@ void store_end_preview(Store *store) {
 }
 
 bool store_refresh(Task *task, Store *store) {
-  if (store_is_dirty(store)) return true;
+  if (store_is_dirty(store) || store->drafting) return true;
+  if (store->draft.active) preview_free(&store->draft); // rolled back, or never finished
   if (store->changes.count || store->needs_manifest) store->loaded = false;
   if (store->rolled_back && !store->preview.active) keymap_forget(&store->content.keys);
   store->changes.count = 0;
@@ -186,6 +195,17 @@ static bool delete_unused_pages(Task *task, Store *store, uint32_t overflow_page
          shadow_delete_pages(task, &store->shadow, first, FIRST_KEY_PAGE - 1);
 }
 
+bool store_write_draft(Task *task, Store *store) {
+  for (size_t i = 0; i < store->draft.pages.count; i++) {
+    const PreviewPage *page = &store->draft.pages.at[i];
+    if (!shadow_write_raw_page(task, &store->shadow, page->id, page->bytes.at, page->bytes.count) ||
+        !task_work(task, page->bytes.count))
+      return false;
+  }
+  preview_free(&store->draft);
+  return true;
+}
+
 // One that is too long for a row goes into pages, under a run number of its own.
 static bool write_manifest(Task *task, Store *store, Bytes *manifest, uint32_t *overflow_pages) {
   Index *index = &store->index;
@@ -205,7 +225,7 @@ static bool compact(Task *task, Store *store, bool fully) {
   Bytes manifest = {0};
   uint32_t overflow_pages = 0;
   store->needs_manifest = true;
-  bool ok = index_seal(task, index);
+  bool ok = store_write_draft(task, store) && index_seal(task, index);
   if (ok) tail_free(&index->tail);
   ok = ok && ((index->pins && !fully) || index_merge(task, index, fully)) &&
        write_manifest(task, store, &manifest, &overflow_pages) &&

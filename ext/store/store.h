@@ -15,6 +15,9 @@ typedef struct Store {
   Content content;
   Pager pager;
   Preview preview;
+  // Pages that a search has made in a transaction that writes, until the next flush stores them.
+  Preview draft;
+  bool drafting;
   Index index;
   bool loaded;
   LogMark mark;
@@ -45,6 +48,7 @@ void store_start_preview(Store *store);
 // Forgets those changes. Refresh afterwards.
 void store_end_preview(Store *store);
 
+bool store_write_draft(Task *task, Store *store);
 // The runs or the family have changed, which only a manifest can describe.
 void store_note_new_runs(Store *store);
 bool store_flush(Task *task, Store *store);

@@ -40,9 +40,8 @@ bool table_prepare_to_write(Task *task, Table *table) {
 
 bool table_prepare_to_score(Task *task, Table *table) {
   Store *store = &table->store;
-  if (!table->written || store->preview.active || !store->index.family->kind->weighs) return true;
-  int changes = sqlite3_changes(table->poller.db);
-  return store_train_if_due(task, store) && shadow_restore_changes(task, &store->shadow, changes);
+  return !table->written || store->preview.active || !store->index.family->kind->has_tokens ||
+         store_draft_for_search(task, store);
 }
 
 static bool is_same_table(const Table *a, const Table *b) {

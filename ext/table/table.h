@@ -53,7 +53,7 @@ void table_explain_damage(Task *task, const Table *table);
 int task_to_vtab(const Task *task, sqlite3_vtab *vtab);
 
 bool table_prepare_to_write(Task *task, Table *table);
-// Learns the weights that the commit would, so that scores need not wait for it.
+// Learns and seals what the commit would, so that searches of tokens need not wait for it.
 bool table_prepare_to_score(Task *task, Table *table);
 // After a rename or a drop: no instance of the table may touch its old shadow tables at the commit.
 void table_retire(const Table *table);

@@ -138,8 +138,10 @@ static bool measure_l1(Task *task, Value *a, Value *b, double reach, Score *scor
 const Metric *metric_of(const Settings *settings) {
   static const OverlapMeasure jaccard = {jaccard_score, jaccard_least_overlap,
                                          jaccard_largest_partner, false},
-                              cosine = {cosine_score, cosine_least_overlap, cosine_largest_partner, false},
-                              of_first = {share_of_first, least_of_first, largest_around_first, true},
+                              cosine = {cosine_score, cosine_least_overlap, cosine_largest_partner,
+                                        false},
+                              of_first = {share_of_first, least_of_first, largest_around_first,
+                                          true},
                               of_smaller = {share_of_smaller, least_of_smaller,
                                             largest_around_smaller, false};
   static const Metric metrics[] = {

@@ -64,3 +64,21 @@ library.sqlite3_hard_heap_limit64(ctypes.c_int64(0))
     outcomes = [output_of(script + USE_AND_CLOSE, room) for room in range(0, 60_000, 3000)]
     assert {last for _, last in outcomes} == {"1.0 ok"}
     assert outcomes[0][0] != "loaded" == outcomes[-1][0]
+
+
+@pytest.mark.parametrize("load", ["load_from_sql()", "db.load_extension(sys.argv[1])"])
+def test_an_application_keeps_its_own_edit_distance(load):
+    script = f"""
+db.create_function("EDIT_DISTANCE", 2, lambda *_: "its own")
+{load}
+print(*db.execute("SELECT edit_distance('a', 'b'), jaccard('a', 'a')").fetchone())
+"""
+    assert output_of(script) == ["its own 1.0"]
+
+
+def test_an_authorizer_that_forbids_pragmas():
+    script = """
+db.set_authorizer(lambda action, *_: sqlite3.SQLITE_DENY * (action == sqlite3.SQLITE_PRAGMA))
+print(load_from_sql(), *db.execute("SELECT edit_distance('a', 'b')").fetchone())
+"""
+    assert output_of(script) == ["loaded 1"]

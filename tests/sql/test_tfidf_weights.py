@@ -59,6 +59,46 @@ def test_learning_for_a_search_leaves_the_counters_alone(db):
     assert db.rows("SELECT changes(), last_insert_rowid()") == [(3, 3)]
 
 
+@pytest.mark.parametrize("options", ["", ", content=docs, key=name"])
+@pytest.mark.parametrize("ending", ["COMMIT", "ROLLBACK", "INSERT INTO t(t) VALUES ('train'); COMMIT"])
+def test_a_search_in_a_transaction_writes_nothing(connect, options, ending):
+    db, names = connect(), list(dict.fromkeys(NAMES))
+    db.script(f"""CREATE TABLE docs(name UNIQUE);
+        CREATE VIRTUAL TABLE t USING lsh(name, metric=tfidf, tail=20{options}); BEGIN""")
+    for first, end in ((0, 300), (300, 400)):  # the first is learned from, and the second sealed
+        for name in names[first:end]:
+            db.run(f"INSERT INTO {'docs' if options else 't'}(name) VALUES (?)", name)
+        written = db.value("SELECT total_changes()")
+        db.run("PRAGMA query_only = ON")
+        assert db.column("SELECT name FROM t(?, 1)", names[end - 1]) == [names[end - 1]]
+        assert db.value("SELECT total_changes()") == written
+        db.run("PRAGMA query_only = OFF")
+    assert db.info("t")["trained_rows"] == 300
+    db.script(ending)
+    for reader in (db, connect()):
+        found = reader.column("SELECT name FROM t(?, 1)", names[399])
+        assert found == ([] if ending == "ROLLBACK" else [names[399]])
+        assert reader.value("SELECT lsh_check('t')") == "ok"
+
+
+def test_a_small_table_of_long_texts_learns_as_it_doubles(db):
+    create(db, ", unit=word, shingle=2")
+    texts, learned = oracle.near_duplicate_texts(1, 40, 2000), []
+    for count, text in enumerate(texts, 1):
+        db.run("INSERT INTO t(name) VALUES (?)", text)
+        if db.info("t")["runs"] == 1 and db.value("SELECT min(id) FROM t_data") not in learned:
+            learned += [count, db.value("SELECT min(id) FROM t_data")]
+    *_, last_cheap, double, fourfold = counts = learned[::2]
+    assert counts[:-2] == list(range(1, last_cheap + 1))
+    assert (double, fourfold) == (2 * last_cheap, 4 * last_cheap)
+
+
+def test_a_table_created_with_a_few_rows_learns_at_a_hundred(db):
+    create(db, SYNCS[1], 60)
+    insert(db, SYNCS[1], 60, 100)
+    assert_learned_from(db, 100, 100)
+
+
 def test_a_rollback_brings_the_old_weights_back(db):
     create(db, SYNCS[1], 150)
     db.run("BEGIN")
