@@ -66,6 +66,11 @@ static bool load_rows(Task *task, Pairing *pairing, size_t bucket) {
                       &pairing->walk.rows);
 }
 
+static bool examine_bucket(Task *task, Pairing *pairing, size_t bucket) {
+  return !is_examined(pairing, bucket) ||
+         (load_rows(task, pairing, bucket) && walk_examine_bucket(task, &pairing->walk));
+}
+
 static bool enter_pass(Task *task, Pairing *pairing) {
   Walk *walk = &pairing->walk;
   if (!pairing->grouped_ahead && !find_next_buckets(task, pairing)) return false;
@@ -81,11 +86,10 @@ static bool enter_pass(Task *task, Pairing *pairing) {
     if (!find_next_keys(task, pairing)) return false;
     verifier_add_side_job(&walk->join->verifier, group_next_pass, pairing);
   }
-  for (size_t bucket = 0; bucket < pairing->buckets.order.count; bucket++)
-    if (!task_work(task, 3) ||
-        (is_examined(pairing, bucket) &&
-         !(load_rows(task, pairing, bucket) && walk_examine_bucket(task, walk))))
-      return false;
+  // A crowd found in one bucket may join up rows of another. In the first pass none can, so its
+  // buckets wait for their turn, and the first pairs come sooner.
+  for (size_t bucket = 0; walk->pass > 0 && bucket < pairing->buckets.order.count; bucket++)
+    if (!task_work(task, 3) || !examine_bucket(task, pairing, bucket)) return false;
   return true;
 }
 
@@ -146,7 +150,8 @@ bool bands_pair(Task *task, Join *join, bool *finished) {
   if (!walk_is_over(walk)) return walk_step(task, walk);
   if (pairing->next_bucket < pairing->buckets.order.count) {
     size_t bucket = pairing->next_bucket++;
-    return load_rows(task, pairing, bucket) &&
+    return (walk->pass > 0 || examine_bucket(task, pairing, bucket)) &&
+           load_rows(task, pairing, bucket) &&
            walk_enter_bucket(task, walk, is_examined(pairing, bucket));
   }
   if (pairing->crowd.count) return match_in_crowd(task, pairing);

@@ -20,8 +20,9 @@ typedef struct Index {
   uint64_t version;        // rises with every change
   uint64_t family_version; // rises when `family` is replaced
   size_t cache_limit, cache_slack;
-  size_t pins;          // open joins, for which runs must stay as they are
-  size_t open_searches; // for which learned weights must
+  size_t pins;           // open joins, for which runs must stay as they are
+  size_t open_searches;  // for which learned weights must
+  uint64_t held_weights; // the digest of those that the latest of them has
   Random eviction;
 } Index;
 

@@ -7,7 +7,7 @@
 
 enum {
   CANDIDATE_BATCH = 32,
-  SKETCH_BATCH = 32,
+  SKETCH_BATCH = 64,
   SKETCHES_A_POSTING = 4, // that take as long to weigh as it does to scan
   SETTLED = 255,          // in place of a count: the set is a candidate already, or can be none
 };
@@ -161,6 +161,9 @@ static bool try_candidates(Task *task, PrefixFilter *filter, PrefixQuery *query)
   query->waiting = 0;
   for (size_t i = 0; i < count; i++)
     outlines[i] = filter->index.outlines.at + query->candidates[i] * filter->index.outline_size;
+  // In two sweeps, so that the cache misses overlap. Sets that pass their sketch mostly get scored.
+  for (size_t i = 0; filter->index.sketched && i < count; i++)
+    __builtin_prefetch(set_at(&filter->index.sets->list, query->candidates[i]).stretches);
   kernels()->differing_bits(filter->index.outlines.at + query->number * filter->index.outline_size,
                             outlines, count, filter->index.outline_size, apart);
   for (size_t i = 0; i < count; i++) {
@@ -197,6 +200,7 @@ static inline bool add_candidate(Task *task, PrefixFilter *filter, PrefixQuery *
                                  uint32_t set) {
   filter->counts.at[set] = filter->query_mark | SETTLED;
   __builtin_prefetch(filter->index.outlines.at + set * filter->index.outline_size);
+  __builtin_prefetch(filter->index.summaries.at + set);
   query->candidates[query->waiting++] = set;
   return query->waiting < CANDIDATE_BATCH || try_candidates(task, filter, query);
 }
@@ -251,6 +255,12 @@ static bool scan_postings(Task *task, PrefixFilter *filter, PrefixQuery *query, 
   return true;
 }
 
+static inline void prefetch_postings(const PrefixIndex *index, size_t place) {
+  __builtin_prefetch(index->postings.at + place);
+  size_t end = index->sketched ? min_size(place + SKETCH_BATCH, index->sketches.count) : 0;
+  for (; place < end; place += 64 / sizeof(Sketch)) __builtin_prefetch(index->sketches.at + place);
+}
+
 // The same, for the sets whose sketches say that they may share enough.
 static bool sift_postings(Task *task, PrefixFilter *filter, PrefixQuery *query, PrefixToken token) {
   const PrefixIndex *index = &filter->index;
@@ -266,6 +276,7 @@ static bool sift_postings(Task *task, PrefixFilter *filter, PrefixQuery *query, 
       continue;
     }
     size_t count = min_size((size_t)(end - posting), SKETCH_BATCH);
+    if (posting + count < end) prefetch_postings(index, (size_t)(posting - first) + count);
     double least = index->measure->least_overlap(index->threshold, query->set.size,
                                                  least_of_coarse(posting->size)) -
                    WEIGHT_ROUNDING * query->set.size;
@@ -310,7 +321,7 @@ static bool run_query(Task *task, PrefixFilter *filter, PrefixQuery *query) {
   if (filter->index.sketched && filter->prefix.tokens.count)
     scale_load(&filter->scale, set_at(&filter->index.ranked, query->number));
   for (size_t i = 1; i < filter->prefix.tokens.count; i++)
-    __builtin_prefetch(filter->index.postings.at + filter->index.starts.at[prefix[i].rank]);
+    prefetch_postings(&filter->index, filter->index.starts.at[prefix[i].rank]);
   for (size_t i = 1; i < filter->prefix.tokens.count; i++) {
     bool too_common = query->scanned > 2 * (size_t)filter->index.count;
     PrefixToken token = prefix[too_common ? 0 : i];

@@ -104,6 +104,7 @@ static void adopt_fresh_index(Store *store, Index *fresh) {
   index->blank_rows = fresh->blank_rows;
   store->loaded = true;
   store->changed_since_training = false;
+  store->next_training_try = 0;
   store_note_new_runs(store);
 }
 
@@ -174,7 +175,7 @@ bool store_rebuild(Task *task, Store *store) {
 
 bool store_train(Task *task, Store *store) {
   if (!store->index.family->kind->learns)
-    return task_refuse(task, "'train' applies only to the metrics cosine, l2, l1 and tfidf");
+    return task_refuse(task, "'train' applies only to the metrics cosine, l2 and l1, and to tfidf");
   if (store->shadow.definition->keeper == KEPT_BY_NOBODY)
     return task_refuse(task, "a table with content='' has no values to train on");
   return build_index(task, store, BUILD_TRAINED);
@@ -184,6 +185,10 @@ static bool is_time_to_train(const Store *store) {
   const Index *index = &store->index;
   const Family *family = index->family;
   uint64_t trained_rows = family->model.trained_rows;
+  if (index->signed_rows < store->next_training_try ||
+      (family->kind->weighs && index->open_searches &&
+       index->held_weights == family->model.table_digest))
+    return false;
   if (index->signed_rows >= FEWEST_TRAINING_ROWS)
     return trained_rows < FEWEST_TRAINING_ROWS || index->signed_rows / 2 >= trained_rows;
   return family->kind->weighs && !trained_rows && store->changed_since_training &&
@@ -194,7 +199,7 @@ bool store_train_if_due(Task *task, Store *store) {
   Index *index = &store->index;
   const FamilyKind *kind = index->family->kind;
   if (!kind->learns || store->shadow.definition->keeper == KEPT_BY_NOBODY || index->pins ||
-      (kind->weighs && index->open_searches) || !is_time_to_train(store))
+      !is_time_to_train(store))
     return true;
   bool is_small = index->signed_rows < FEWEST_TRAINING_ROWS;
   if (store_refresh(task, store) &&
@@ -203,7 +208,10 @@ bool store_train_if_due(Task *task, Store *store) {
   if (!task_blames_input(task) || !store->loaded) return false;
   // Content that has drifted is no reason to refuse a write. Searches stay right without it.
   task->code = 0;
-  index->family->model.trained_rows = index->signed_rows;
+  if (kind->weighs) // `trained_rows` tells users what its scores rest on
+    store->next_training_try = index->signed_rows + index->signed_rows / 4 + 1;
+  else
+    index->family->model.trained_rows = index->signed_rows;
   return true;
 }
 

@@ -175,10 +175,11 @@ bool shadow_write_version(Task *task, Shadow *shadow) {
 // SQLite has no call that sets the count, so a statement rewrites one row that many times.
 bool shadow_restore_changes(Task *task, const Shadow *shadow, int count) {
   if (count < 0 || sqlite3_changes(shadow->db) == count) return true;
+  int side = 1 << (bits_to_count((uint64_t)count) + 1) / 2; // a join counts faster than recursion
   sql_run(task, shadow->db,
           "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < %d)"
-          " REPLACE INTO " SHADOW("config") " SELECT 'version', %lld FROM n WHERE %d",
-          count, NAMES(shadow), (long long)shadow->version, count);
+          " REPLACE INTO " SHADOW("config") " SELECT 'version', %lld FROM n, n AS m LIMIT %d",
+          side, NAMES(shadow), (long long)shadow->version, count);
   if (task->code == SQLITE_AUTH) task->code = 0; // no reason to lose a transaction
   return !task->code;
 }

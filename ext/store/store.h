@@ -26,6 +26,7 @@ typedef struct Store {
   bool needs_manifest; // the log cannot describe the index: a flush must seal it
   bool rolled_back;    // acted on at the next refresh, since a rollback may strike in mid-write
   bool changed_since_training;
+  uint64_t next_training_try; // in rows, after the content was found to have drifted
   Value value;
   Signer signer;
   Bytes signature;

@@ -17,17 +17,19 @@ static const char *content_schema(const Definition *definition) {
   return strcmp(definition->schema, "temp") == 0 ? NULL : definition->schema;
 }
 
-bool find_unique_columns(Task *task, Table *table) {
+bool find_unique_columns(Task *task, Table *table, bool is_current) {
   const Definition *definition = &table->definition;
   if (definition->keeper != KEPT_BY_CONTENT) return true;
-  ContentSchema schema = {0};
-  bool ok = schema_read(task, table->poller.db, definition, definition->content, &schema);
+  ContentSchema read = {0};
+  const ContentSchema *schema = is_current ? &table->follower.watch.content : &read;
+  bool ok =
+      is_current || schema_read(task, table->poller.db, definition, definition->content, &read);
   for (size_t i = 0; ok && i < definition->columns.count; i++) {
     const char *name = definition->columns.at[i].content_name;
     table->queries.columns[i].unique =
-        sqlite3_stricmp(name, definition->content_key) == 0 || schema_is_unique(&schema, name);
+        sqlite3_stricmp(name, definition->content_key) == 0 || schema_is_unique(schema, name);
   }
-  schema_free(&schema);
+  schema_free(&read);
   return ok;
 }
 
@@ -94,7 +96,7 @@ bool declare_table(Task *task, Table *table) {
   sqlite3_stmt *content = NULL;
   if (definition->keeper == KEPT_BY_CONTENT &&
       content_open_columns(task, &table->store.content, &content))
-    find_unique_columns(task, table);
+    find_unique_columns(task, table, table->follower.watch.content.columns.count > 0);
   if (task_blames_input(task) || task->code == SQLITE_AUTH || task->code == SQLITE_SCHEMA)
     task->code = 0;
   sqlite3_str *sql = sqlite3_str_new(db);

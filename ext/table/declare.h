@@ -6,7 +6,8 @@
 
 // Also fills in `table->queries.columns`.
 bool declare_table(Task *task, Table *table);
-// Looks again at which columns are unique in the content, since indexes come and go.
-bool find_unique_columns(Task *task, Table *table);
+// Looks again at which columns are unique in the content, since indexes come and go. If
+// `is_current`, the watch has just read the content's schema.
+bool find_unique_columns(Task *task, Table *table, bool is_current);
 
 #endif

@@ -110,7 +110,7 @@ static bool hold_weights(Task *task, Matches *matches) {
   if (!matches->holds_weights) {
     index->open_searches++;
     matches->holds_weights = true;
-    matches->weights = weights;
+    matches->weights = index->held_weights = weights;
   }
   return matches->weights == weights ||
          task_fail(task, FAULT_ABORT,

@@ -47,6 +47,22 @@ static bool note_kind_of_key(Task *task, const Table *table) {
          connection_note_text_keys(task, table->poller.db, table->connection);
 }
 
+// Connecting reads the schema with many statements. Under one read lock they need not each take
+// one.
+static bool connect_to_content(Task *task, Table *table) {
+  sqlite3_stmt *lock = NULL;
+  bool has_row;
+  if (table->definition.keeper == KEPT_BY_CONTENT &&
+      sql_prepare(task, table->poller.db, &lock, 0, "PRAGMA \"%w\".schema_version",
+                  table->definition.schema) &&
+      lock)
+    sql_step(task, lock, &has_row);
+  if ((task->code & 0xFF) == SQLITE_AUTH) task->code = 0;
+  bool ok = !task->code && follow_connect(task, &table->follower) && declare_table(task, table);
+  sqlite3_finalize(lock);
+  return ok;
+}
+
 static int construct(sqlite3 *db, Connection *connection, int argc, const char *const *argv,
                      sqlite3_vtab **vtab, char **error, bool creating) {
   Task task;
@@ -64,8 +80,7 @@ static int construct(sqlite3 *db, Connection *connection, int argc, const char *
     table->store.shadow.exists = !creating;
     follow_open(&table->follower, &table->store, &table->definition);
     table->depth++;
-    if (follow_connect(&task, &table->follower) && declare_table(&task, table) &&
-        note_kind_of_key(&task, table) && creating)
+    if (connect_to_content(&task, table) && note_kind_of_key(&task, table) && creating)
       create_storage(&task, table);
     table->depth--;
   }

@@ -27,7 +27,7 @@ static bool check_unique_columns(Task *task, const Reader *reader, const Clues *
   for (size_t i = 0; i < terms->count; i++)
     matters |= terms->at[i].role == ROLE_COLUMN && op_is_equal(terms->at[i].op) &&
                !terms->at[i].literal && clues->terms.at[i].origins != ORIGIN_CONSTANT;
-  if (matters && !find_unique_columns(task, reader->table)) return false;
+  if (matters && !find_unique_columns(task, reader->table, false)) return false;
   for (const Term *term = terms->at; term < terms->at + terms->count; term++)
     if (term->role == ROLE_UNIQUE && !reader->table->queries.columns[term->column].unique)
       return task_fail(task, SQLITE_SCHEMA, "database schema has changed");

@@ -12,7 +12,7 @@ $(BENCH_VENV)/ready: tests/bench/requirements.txt
 	@touch $@
 
 bench: $(BENCH_VENV)/ready
-	@sh ext/make/require.sh build sqlite3
+	@sh ext/make/require.sh build sqlite3 /usr/lib/postgresql:postgresql
 	@$(MAKE) --no-print-directory -s -j2 extension
 	@$(BENCH) $(ONLY)
 

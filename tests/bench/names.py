@@ -15,7 +15,7 @@ TFIDF = "CREATE VIRTUAL TABLE t USING lsh(body, content=docs, metric=tfidf)"
 MINHASH = "CREATE VIRTUAL TABLE t USING lsh(body, content=docs, shingle=3)"
 FTS5 = """CREATE VIRTUAL TABLE t USING fts5(body, content=docs, tokenize=trigram);
     INSERT INTO t(t) VALUES ('rebuild')"""
-PAIRS = "SELECT count(*) FROM lsh_pairs('t', 0.6)"
+PAIRS = "SELECT count(*) FROM lsh_pairs('t', {})"
 RERANKED = """SELECT rowid FROM (SELECT rowid, body, distance FROM t(?1, 100))
     ORDER BY edit_distance(?1, body), distance LIMIT 10"""
 PEER_SAMPLE = 30  # sp_matmul_rs is timed on one row in so many, against all
@@ -119,10 +119,10 @@ def sp_matmul_seconds(names):
     return PEER_SAMPLE * seconds, PEER_SAMPLE * (found.nnz - sample.shape[0]) / 2
 
 
-def time_pairs(path, threads):
+def time_pairs(path, threads, threshold=0.6):
     db = connect(path)
     db.execute(f"PRAGMA threads = {threads}")
-    seconds, (count,) = timed(lambda: db.execute(PAIRS).fetchone())
+    seconds, (count,) = timed(lambda: db.execute(PAIRS.format(threshold)).fetchone())
     return seconds, count
 
 
@@ -146,10 +146,16 @@ def main():
         report.figure("pairs, gain from a second thread", one / two, ">= 1.7", "x")
         report.figure(
             "pairs, peak memory",
-            peak_megabytes(path, f"PRAGMA threads = 1; {PAIRS}"),
+            peak_megabytes(path, f"PRAGMA threads = 1; {PAIRS.format(0.6)}"),
             "< 1000",
             "MB",
         )
+        few, few_pairs = time_pairs(path, 1, 0.85)
+        compare_indexes(report, folder, 10)
+        many, many_pairs = time_pairs(path, 1, 0.85)
+        report.table("all pairs at 0.85, two threads", "pairs", "seconds")
+        report.row("the names", few_pairs, few)
+        report.row("ten times as many", many_pairs, many)
 
 
 if __name__ == "__main__":

@@ -18,6 +18,8 @@ SECTIONS = [
     "writes",
     "following",
     "text_peers",
+    "names",
+    "passages",
     "quality",
     "vectors",
     "families",

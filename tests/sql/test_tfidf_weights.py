@@ -60,7 +60,9 @@ def test_learning_for_a_search_leaves_the_counters_alone(db):
 
 
 @pytest.mark.parametrize("options", ["", ", content=docs, key=name"])
-@pytest.mark.parametrize("ending", ["COMMIT", "ROLLBACK", "INSERT INTO t(t) VALUES ('train'); COMMIT"])
+@pytest.mark.parametrize(
+    "ending", ["COMMIT", "ROLLBACK", "INSERT INTO t(t) VALUES ('train'); COMMIT"]
+)
 def test_a_search_in_a_transaction_writes_nothing(connect, options, ending):
     db, names = connect(), list(dict.fromkeys(NAMES))
     db.script(f"""CREATE TABLE docs(name UNIQUE);
@@ -88,9 +90,8 @@ def test_a_small_table_of_long_texts_learns_as_it_doubles(db):
         db.run("INSERT INTO t(name) VALUES (?)", text)
         if db.info("t")["runs"] == 1 and db.value("SELECT min(id) FROM t_data") not in learned:
             learned += [count, db.value("SELECT min(id) FROM t_data")]
-    *_, last_cheap, double, fourfold = counts = learned[::2]
-    assert counts[:-2] == list(range(1, last_cheap + 1))
-    assert (double, fourfold) == (2 * last_cheap, 4 * last_cheap)
+    # The first five have 10,000 shingles between them.
+    assert learned[::2] == [1, 2, 3, 4, 5, 10, 20, 40]
 
 
 def test_a_table_created_with_a_few_rows_learns_at_a_hundred(db):
@@ -118,6 +119,28 @@ def test_an_open_search_keeps_its_weights(db, options):
     assert [first, *rows] == before
     insert(db, options, 400, 401)
     assert_learned_from(db, 401, 401)
+
+
+def test_a_sync_under_an_open_search_stores_what_the_search_has_learned(connect):
+    db = connect()
+    create(db, SYNCS[2])
+    insert(db, SYNCS[2], 0, 190)
+    sql = "SELECT rowid, similarity FROM t('Trading Ltd', 50)"
+    before, rows = db.rows(sql), db.stream(sql)
+    first = next(rows)
+    db.run("INSERT INTO t(t) VALUES ('sync')")
+    assert [first, *rows] == before
+    assert_learned_from(connect(), 190, 190)
+
+
+def test_content_that_lags_behind_puts_learning_off_and_hides_nothing(connect):
+    db = connect()
+    create(db, ", content=docs, sync=manual")
+    db.many("INSERT INTO t(rowid, name) VALUES (?, ?)", enumerate(NAMES[:200], 1))
+    assert db.info("t")["trained_rows"] == 0
+    db.many("INSERT INTO docs VALUES (?)", zip(NAMES[:201]))
+    connect().run("INSERT INTO t(rowid, name) VALUES (201, ?)", NAMES[200])
+    assert_learned_from(db, 201, 201)
 
 
 def test_training_under_an_open_search_stops_it(db):
