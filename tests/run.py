@@ -18,7 +18,8 @@ def sanitized_environment():
     return {
         "LSH_EXTENSION": str(ROOT / "build/asan/lsh.so"),
         "LD_PRELOAD": output_of(os.environ.get("CC", "cc"), "-print-file-name=libasan.so"),
-        "ASAN_OPTIONS": "detect_leaks=0",  # Python's own; the fault tests count our allocations
+        # The leaks are Python's own; the fault tests count our allocations. The rest saves time.
+        "ASAN_OPTIONS": "detect_leaks=0:malloc_context_size=2:quarantine_size_mb=16",
     }
 
 
@@ -56,8 +57,11 @@ def main():
     results = []
     for number, (title, folder, environment) in enumerate(STAGES):
         print(f"== {title}", flush=True)
-        selection = [] if "--all" in sys.argv and number == 0 else ["-m", "not slow"]
-        results.append(run_stage(folder, environment(), selection))
+        if "--all" in sys.argv:
+            marks = "not slow" if number else ""
+        else:
+            marks = "not slow and not measures" if number else "not slow"
+        results.append(run_stage(folder, environment(), ["-m", marks]))
     passed, failed, skipped = map(sum, zip(*results, strict=True))
     print(f"{skipped} skipped, where the host, the CPU or optional data is lacking")
     print(f"{passed} passed, {failed} failed")

@@ -135,7 +135,7 @@ static bool split_cluster(Task *task, Splitter *splitter, const Keyed *members, 
 bool leaders_split(Task *task, const JoinRequest *request, const KeyedList *members,
                    KeyedList *groups) {
   Splitter splitter = {.request = request, .groups = groups};
-  bool ok = true;
+  bool ok = search_can_start_at_rows(task, request->index, &request->source);
   for (size_t start = 0, end; ok && start < members->count; start = end) {
     end = same_key_end(members->at, start, members->count);
     if (end - start > 2) ok = split_cluster(task, &splitter, members->at + start, end - start);

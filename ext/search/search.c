@@ -313,14 +313,18 @@ bool search_start(Task *task, Search *search, Index *index, const Source *source
          bytes_append(task, &search->signature, signature, index->family->signature_size);
 }
 
+bool search_can_start_at_rows(Task *task, const Index *index, const Source *source) {
+  return source->columns || !index->family->kind->has_tokens ||
+         task_refuse(task, "a containment table with content='' keeps no values to search from: "
+                           "keep them, or use 'connected' clusters");
+}
+
 bool search_start_at_row(Task *task, Search *search, Index *index, const Source *source,
                          const Request *request, int64_t rowid) {
   const uint8_t *signature = NULL;
   search->value.kind = VALUE_EMPTY;
-  if (!source->columns && index->family->kind->has_tokens)
-    return task_refuse(task, "a containment table with content='' keeps no values to search from: "
-                             "keep them, or use 'connected' clusters");
-  return (source->columns ? source_read(task, source, index->family, rowid, &search->value)
+  return search_can_start_at_rows(task, index, source) &&
+         (source->columns ? source_read(task, source, index->family, rowid, &search->value)
                           : index_signature(task, index, rowid, &signature)) &&
          search_start(task, search, index, source, request, signature);
 }

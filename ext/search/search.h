@@ -54,6 +54,7 @@ typedef struct Search {
 // `signature`, if given, is one of the table's own and stands in for `search->value`.
 bool search_start(Task *task, Search *search, Index *index, const Source *source,
                   const Request *request, const uint8_t *signature);
+bool search_can_start_at_rows(Task *task, const Index *index, const Source *source);
 // Starts from a stored row: from its value or, where none is kept, its signature.
 bool search_start_at_row(Task *task, Search *search, Index *index, const Source *source,
                          const Request *request, int64_t rowid);

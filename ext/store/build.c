@@ -51,7 +51,7 @@ static bool add_all_rows(Task *task, Builder *builder) {
       !(keymap_flush(task, &content->keys) &&
         keymap_stored_count(task, &content->keys, &known_keys)))
     return false;
-  content->keys_are_new = known_keys == 0;
+  content->keys_are_new = known_keys == 0 && !content->keys.starts.count; // nor any in memory
   bool ok = sign_content(task, content, builder->fresh.family, add_built_row, builder);
   content->keys_are_new = false;
   return ok;

@@ -251,6 +251,8 @@ QUICK = {
 def is_quick(case):
     if case.sanitized or case.operation == "rename":
         return False
+    if case.resource == "memory" and not case.in_transaction and case.specimen == SPECIMENS[0]:
+        return case.operation in ("insert", "seal", "drop")  # the rest differ only by the commit
     return case.specimen == SPECIMENS[0] or (
         (case.in_transaction or case.operation in AUTOCOMMIT_ONLY)
         and case.operation in QUICK.get(str(case.specimen), [])

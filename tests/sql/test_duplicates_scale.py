@@ -47,6 +47,7 @@ def crowd_work(crowd, rows):
         ("one component differs", 10_000),
     ],
 )
+@pytest.mark.measures
 def test_ten_times_the_rows_take_about_ten_times_the_work(crowd, rows):
     small, large = crowd_work(crowd, rows // 10), crowd_work(crowd, rows)
     for query, work in large.items():

@@ -89,6 +89,7 @@ def heap_high_water():
 
 
 @pytest.mark.parametrize("options", ["unit=char", "unit=word, shingle=3", "unit=padded, shingle=5"])
+@pytest.mark.measures
 def test_memory_stays_within_six_times_the_text(db, options):
     size = 5_000_000
     noise = random.Random(2).randbytes(size // 2).hex().replace("f", " ")

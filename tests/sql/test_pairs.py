@@ -35,6 +35,7 @@ def assert_clusters_follow(db, truth, found, where="1"):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.measures
 def test_every_bound_keeps_the_recall(db, family):
     corpus = create_planted(db, family)
     for radius in corpus.tight, corpus.radius, corpus.loose:

@@ -51,6 +51,22 @@ def test_a_table_that_was_created_empty_scores_as_one_built_afterwards(db, optio
         assert_learned_from(db, end, end)
 
 
+@pytest.mark.parametrize("sync", ["triggers", "log"])
+def test_keys_that_are_not_stored_yet_do_not_keep_it_from_learning(connect, sync):
+    db = connect()
+    db.script(f"""BEGIN; CREATE TABLE docs(id TEXT PRIMARY KEY, name);
+        CREATE VIRTUAL TABLE t USING lsh(name, content=docs, key=id, metric=tfidf, sync={sync})""")
+    for rowid, name in enumerate(NAMES[:300]):
+        db.run("INSERT INTO docs VALUES (?, ?)", f"key {rowid}", name)
+    measure = oracle.tfidf_learned_from(SETS[:300])
+    expected = {f"key {rowid}": measure(SETS[0], each) for rowid, each in enumerate(SETS[:300])}
+    for step in ("COMMIT", "INSERT INTO t(t) VALUES ('sync')", "SELECT 1"):
+        found = dict(db.rows("SELECT id, similarity FROM t(?, 300)", NAMES[0]))
+        assert found == pytest.approx(expected, abs=2e-4)
+        db.run(step)
+    assert db.value("SELECT lsh_check('t')") == "ok"
+
+
 def test_learning_for_a_search_leaves_the_counters_alone(db):
     create(db)
     db.run("BEGIN")

@@ -35,6 +35,7 @@ def case(shape, metric, count, queries=50, dims=24):
 @pytest.mark.parametrize("size", [(2000,), pytest.param((50000, 200, 64), marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("metric", "layout"), LAYOUTS)
 @pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.measures
 def test_recall_is_kept_for_k_and_for_a_radius(db, shape, metric, layout, size):
     rows, truth = case(shape, metric, *size)
     build(db, rows, f"metric={metric}, {layout}")
