@@ -5,7 +5,7 @@
 #include <math.h>
 
 enum {
-  COMPARISONS_A_CHECK = 160, // comparisons of signatures that cost as much as one exact check
+  COMPARISONS_A_CHECK = 32, // signatures, compared again in later passes, that cost one exact check
   MOST_TRIES = 16,
 };
 

@@ -3,6 +3,7 @@
 #include "bands/buckets.h"
 #include "family/bitbands.h"
 #include "family/sampling.h"
+#include "join/forest.h"
 #include "kernel/kernel.h"
 
 #include <math.h>
@@ -56,12 +57,14 @@ static bool find_outliers(Task *task, Passes *passes, const Snapshot *snapshot, 
 
 // Only pairs beyond the bound count. No mask is meant to part the others, and a crowd of them would
 // make every scheme look as costly as comparing all pairs. Copies count once, as they are walked.
-static bool sample_far_pairs(Task *task, Planner *planner, const Snapshot *snapshot,
-                             double chance) {
+// If `skips_connected`, neither do rows that a chain of near ones joins: the walk steps over those.
+static bool sample_far_pairs(Task *task, Planner *planner, const Snapshot *snapshot, double chance,
+                             bool skips_connected) {
   const Family *family = planner->family;
   const uint8_t *sample[SAMPLED_ROWS];
   uint32_t differing[SAMPLED_ROWS], near = (uint32_t)lround((1 - chance) * family->slots);
-  size_t count = min_size(snapshot->count, SAMPLED_ROWS), distinct = 0;
+  uint32_t parents[SAMPLED_ROWS], distinct = 0;
+  size_t count = min_size(snapshot->count, SAMPLED_ROWS);
   size_t size = round_up((size_t)family->slots * family->kind->slot_bits, 64) / 8;
   bool has_bytes = family->kind->slot_bits == 8;
   CountDifferences *compare = has_bytes ? kernels()->differing_bytes : kernels()->differing_bits;
@@ -70,13 +73,20 @@ static bool sample_far_pairs(Task *task, Planner *planner, const Snapshot *snaps
     sample[distinct] = snapshot_signature(task, snapshot, (uint32_t)row);
     if (!sample[distinct] || !task_work(task, distinct * size / 16)) return false;
     compare(sample[distinct], sample, distinct, size, differing);
+    parents[distinct] = distinct;
     bool is_copy = false;
     for (size_t j = 0; j < distinct; j++) is_copy |= differing[j] == 0;
-    for (size_t j = 0; !is_copy && j < distinct; j++)
-      if (differing[j] > near)
+    for (uint32_t j = 0; skips_connected && !is_copy && j < distinct; j++)
+      if (differing[j] <= near) forest_unite(parents, j, distinct);
+    distinct += !is_copy;
+  }
+  for (uint32_t i = 1; i < distinct; i++) {
+    if (!task_work(task, i * size / 16)) return false;
+    compare(sample[i], sample, i, size, differing);
+    for (uint32_t j = 0; j < i; j++)
+      if (differing[j] > near && forest_root(parents, i) != forest_root(parents, j))
         planner->far.at[min_size(differing[j], family->slots)] +=
             2.0 / (double)(count * (count - 1));
-    distinct += !is_copy;
   }
   // A sample from one crowd may miss the rows outside it, so one unrelated row is assumed.
   planner->far.at[has_bytes ? family->slots : family->slots / 2] += 2.0 / (double)count;
@@ -93,11 +103,15 @@ static double share_missed(const Doubles *pairs, double slots_a_mask, double pas
   return missed;
 }
 
-static double pass_cost(const Planner *planner, double slots_a_mask) {
-  double together = 0, slots = (double)planner->far.count - 1;
-  for (size_t differing = 1; differing < planner->far.count; differing++)
+// A random mask may draw a slot twice. A covering's are all different, which parts more pairs.
+static double pass_cost(const Planner *planner, double slots_a_mask, bool all_different) {
+  double together = 0, slots = (double)planner->far.count - 1, mask_avoids = 1;
+  for (size_t differing = 1; differing < planner->far.count; differing++) {
+    mask_avoids *= fmax(0, 1 - slots_a_mask / (slots - (double)differing + 1));
     if (planner->far.at[differing] > 0)
-      together += planner->far.at[differing] * pow(1 - (double)differing / slots, slots_a_mask);
+      together += planner->far.at[differing] *
+                  (all_different ? mask_avoids : pow(1 - (double)differing / slots, slots_a_mask));
+  }
   return planner->rows * (planner->row_cost + together * planner->rows / 2 * PAIR_COST);
 }
 
@@ -117,7 +131,7 @@ static bool consider_random_masks(Task *task, Planner *planner, double chance, d
       if (!task_work(task, 20 * (size_t)slots)) return false;
     }
     if (passes > MOST_PASSES) break;
-    consider_scheme(planner, (Scheme){passes * pass_cost(planner, size), passes, size, 0});
+    consider_scheme(planner, (Scheme){passes * pass_cost(planner, size, false), passes, size, 0});
   }
   return true;
 }
@@ -150,26 +164,27 @@ static bool consider_coverings(Task *task, Planner *planner, uint32_t radius) {
     double mask_bits = planner->family->slots / bits_a_mask_bit(scheme, parts);
     // With bits for fewer than half of its labels, a part would have some very short masks.
     if (scheme.passes > MOST_PASSES || 4 * mask_bits < part_masks(scheme, 0)) continue;
-    scheme.cost = scheme.passes * pass_cost(planner, mask_bits);
+    scheme.cost = scheme.passes * pass_cost(planner, mask_bits, true);
     consider_scheme(planner, scheme);
     if (!task_work(task, 10 * (planner->far.count + parts))) return false;
   }
   return true;
 }
 
-static bool choose_scheme(Task *task, const Snapshot *snapshot, bool sieved, double chance,
+static bool choose_scheme(Task *task, const Snapshot *snapshot, const Passes *passes, double chance,
                           double miss, Scheme *scheme) {
   const Family *family = snapshot->index->family;
   double rows = snapshot->count;
-  double row_cost = (sieved ? SIEVED_ROW_COST : ROW_COST) + (double)family->signature_size / 8;
+  double row_cost =
+      (passes->sieved ? SIEVED_ROW_COST : ROW_COST) + (double)family->signature_size / 8;
   // One pass with an empty mask compares every pair.
   Planner planner = {family, rows, row_cost,
                      .best = {.cost = rows * rows / 2 * PAIR_COST, .passes = 1}};
   size_t size = (size_t)family->slots + 1;
   bool ok = array_resize(task, &planner.far, size) && array_resize(task, &planner.near, size);
   if (ok) memset(planner.far.at, 0, size * sizeof(double));
-  ok = ok && sample_far_pairs(task, &planner, snapshot, chance);
   bool lossless = family->kind->lossless;
+  ok = ok && sample_far_pairs(task, &planner, snapshot, chance, lossless && passes->connecting);
   if (ok && lossless)
     ok = consider_coverings(task, &planner, (uint32_t)lround((1 - chance) * family->slots));
   if (ok && miss > 0 && !family->untrained && !(lossless && family->slots <= ALWAYS_EXACT_BITS))
@@ -252,7 +267,7 @@ bool passes_choose(Task *task, Passes *passes, const Snapshot *snapshot, double 
   Scheme scheme = {.size = banding->rows};
   if (passes->stored)
     scheme.passes = (uint32_t)fmin(banding->bands, bands_needed(chance, banding->rows, miss));
-  else if (!choose_scheme(task, snapshot, passes->sieved, chance, miss, &scheme))
+  else if (!choose_scheme(task, snapshot, passes, chance, miss, &scheme))
     return false;
   return make_masks(task, passes, family, scheme);
 }

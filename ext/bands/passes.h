@@ -9,7 +9,10 @@
 typedef struct Passes {
   uint32_t count;
   bool stored; // pass n is band n
-  bool sieved; // see bands/sieve.h; the caller sets it
+  // The caller sets these:
+  bool sieved;     // see bands/sieve.h
+  bool connecting; // only clusters are wanted
+
   size_t words;
   Words masks;
   Numbers extents; // for each mask, its first word that is not zero and its last + 1

@@ -6,6 +6,7 @@ bool walk_open(Task *task, Walk *walk, Join *join) {
   const Family *family = join->snapshot.index->family;
   double allowed_loss = 1 - join->request.recall;
   walk->join = join;
+  walk->passes.connecting = join->parents.at != NULL;
   walk->filters = !join->verifies || (allowed_loss > 0 && !family->untrained);
   walk->query =
       (Query){.family = family, .estimating = !join->verifies, .allowed_loss = allowed_loss};

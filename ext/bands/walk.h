@@ -28,7 +28,7 @@ bool walk_open(Task *task, Walk *walk, Join *join);
 void walk_close(Walk *walk);
 
 // These take the bucket that is in `rows`. Large buckets are examined, for copies and crowds,
-// before any bucket of their pass is entered.
+// before they are entered.
 bool walk_examine_bucket(Task *task, Walk *walk);
 bool walk_enter_bucket(Task *task, Walk *walk, bool examined);
 // Enters one bucket of every row, in which only the outliers are pivots.

@@ -51,7 +51,7 @@ def build(source, path, script, repeats=1):
 def search(db, sql, queries):
     """Milliseconds a query, and the share that have the misspelled name in their answer."""
     seconds, answers = time_each(lambda query: db.execute(sql, query[1:]).fetchall(), queries)
-    found = sum((row,) in answer for (row, _), answer in zip(queries, answers, strict=True))
+    found = sum((row,) in answer for (row, *_), answer in zip(queries, answers, strict=True))
     return 1000 * seconds, found / len(queries)
 
 

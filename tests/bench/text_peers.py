@@ -4,6 +4,7 @@ import base64
 import itertools
 import json
 import pickle
+from functools import partial
 
 import datasets
 import datasketch
@@ -60,10 +61,23 @@ def rensa_sign(texts, words):
     ]
 
 
-def rensa_index(texts, words):
-    index, sketches = rensa.RMinHashLSH(THRESHOLD, HASHES, BANDS), rensa_sign(texts, words)
+def rensa_index(texts, words, sketches=None):
+    index = rensa.RMinHashLSH(THRESHOLD, HASHES, BANDS)
+    sketches = sketches or rensa_sign(texts, words)
     index.insert_many(sketches)
     return index, lambda: index.query_all(sketches)
+
+
+def rensa_from_shingles(texts, words):
+    """Seconds and clusters, with the clock stopped while Python makes and frees the shingles."""
+    signing, sketches = 0, []
+    for chunk in token_chunks(texts, words):
+        seconds, signed = timed(partial(rensa.RMinHash.from_token_sets, chunk, HASHES, 1))
+        signing += seconds
+        sketches += signed
+    index = partial(rensa_index, sketches=sketches)
+    seconds, labels = timed(lambda: peer_clusters(index, texts, words))
+    return signing + seconds, labels
 
 
 def fastsketch_index(texts, words):
@@ -139,8 +153,12 @@ def compare_clusters(report, path, name, source, words, rows, peers, target):
         lambda: our_clusters(path, len(texts), words), 3, lambda: store_texts(path, texts)
     )
     show("sqlite-lsh", ours, labels, "")
-    for tool, make_index in peers.items():
-        seconds, labels = timed(lambda m=make_index: peer_clusters(m, texts, words))
+    runs = {
+        tool: timed(partial(peer_clusters, index, texts, words)) for tool, index in peers.items()
+    }
+    if "rensa" in peers:
+        runs["rensa, from ready shingles"] = rensa_from_shingles(texts, words)
+    for tool, (seconds, labels) in runs.items():
         show(
             tool,
             seconds,
