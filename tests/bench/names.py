@@ -18,6 +18,7 @@ FTS5 = """CREATE VIRTUAL TABLE t USING fts5(body, content=docs, tokenize=trigram
 PAIRS = "SELECT count(*) FROM lsh_pairs('t', {})"
 RERANKED = """SELECT rowid FROM (SELECT rowid, body, distance FROM t(?1, 100))
     ORDER BY edit_distance(?1, body), distance LIMIT 10"""
+FREE_BYTES = "SELECT freelist_count * page_size FROM pragma_freelist_count, pragma_page_size"
 PEER_SAMPLE = 30  # sp_matmul_rs is timed on one row in so many, against all
 
 
@@ -45,7 +46,10 @@ def build(source, path, script, repeats=1):
         db.close()
 
     seconds, _ = timed(create, repeats, lambda: datasets.copy_to_disk(source, path))
-    return seconds, path.stat().st_size - source.stat().st_size
+    db = connect(path)
+    (freed,) = db.execute(FREE_BYTES).fetchone()
+    db.close()
+    return seconds, path.stat().st_size - source.stat().st_size - freed
 
 
 def search(db, sql, queries):
