@@ -134,7 +134,7 @@ static void keep_sharing(Window *window, uint64_t least, uint64_t *marks) {
 }
 
 bool window_fill(Task *task, Window *window, uint32_t first, uint32_t end, uint64_t least) {
-  uint64_t marks[WINDOW_RANKS / 64];
+  uint64_t marks[WINDOW_RANKS / 64] = {0};
   ListCursor *cursor = window->cursors.at, *last = cursor + window->cursors.count;
   for (size_t i = 0; i < window->count; i++) window->overlaps[window->slots[i]] = 0;
   window->count = 0;

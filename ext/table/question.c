@@ -72,7 +72,10 @@ static unsigned possible_origins(const Terms *terms, const Term *term, unsigned 
   // This host would have told a list that is not of row values, and a literal with no COLLATE.
   if (!clues) return count_open_equalities(terms) > 1 ? ORIGIN_ROW | ORIGIN_LIST : ORIGIN_ROW;
   if (clues != ORIGIN_CONSTANT) return clues & ~(unsigned)ORIGIN_CONSTANT;
-  return term->role == ROLE_ROWID ? ORIGIN_ROW : ORIGIN_CONSTANT;
+  // So this is a column that it has replaced with a constant, or a literal with a COLLATE.
+  bool may_be_collated =
+      sqlite3_value_type(value) == SQLITE_TEXT || !span_is(term->collation, "binary");
+  return term->role == ROLE_COLUMN && may_be_collated ? ORIGIN_CONSTANT : ORIGIN_ROW;
 }
 
 static bool use_of_equality(Task *task, const Reader *reader, const Clues *clues, size_t i,
@@ -89,6 +92,11 @@ static bool use_of_equality(Task *task, const Reader *reader, const Clues *clues
            refuse_counting(task, LIST_IN_PIECES);
   }
   if (!term_names_one_row(&reader->table->queries, term)) return true;
+  // A constant would be compared as text. This one stands in for a column that has no type.
+  const TermClues *own = &clues->terms.at[i];
+  if (term->role == ROLE_COLUMN && !own->is_incomplete && own->affinities == AFFINITY_NONE &&
+      reader->table->queries.columns[term->column].affinity == AFFINITY_TEXT)
+    origins = ORIGIN_ROW;
   if (origins == ORIGIN_ROW) *use = USE_TIE;
   return origins != (ORIGIN_CONSTANT | ORIGIN_ROW) ||
          refuse_counting(task, "SQLite does not tell a constant from another table's column here");

@@ -57,6 +57,7 @@ def fill_endless(db):
     """)
 
 
+@pytest.mark.parametrize("version", [pytest.param("0.65", marks=pytest.mark.slow), "1.0"])
 def test_slow_work_waits_gives_way_and_ends_with_the_server(version, tmp_path):
     create(tmp_path, "slow", fill_endless)
     with serve(version, tmp_path, "slow.db") as server:

@@ -230,10 +230,10 @@ class Case(NamedTuple):
 
 # By default the first specimen gets everything, and the others what sets them apart.
 QUICK = {
-    "minhash-content": ["create", "insert", "update", "seal", "tie", "unequal", "repeated_pairs"],
+    "minhash-content": ["insert", "update", "seal", "tie", "unequal", "repeated_pairs"],
     "minhash-log": ["plain_search", "plain_sync", "plain_write"],
     "minhash-keyed": ["replace", "update", "seal", "optimize", "tie", "link"],
-    "minhash-keyed_log": ["plain_search", "plain_sync", "repeated_pairs"],
+    "minhash-keyed_log": ["plain_search", "plain_sync"],
     "minhash-contentless": ["update", "search", "pairs", "average"],
     "weighted-own": ["rebuild", "search"],
     "bits-contentless": ["fill", "search", "pairs"],

@@ -219,6 +219,7 @@ GROWING = {
 
 
 @pytest.mark.parametrize("kind", GROWING)
+@pytest.mark.measures
 def test_ten_times_the_rows_take_under_twenty_times_the_work(db, kind):
     make, rows, options = GROWING[kind]
     work = []

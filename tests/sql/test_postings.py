@@ -111,7 +111,8 @@ def test_a_bound_gives_every_row_within_it(large, least):
 )
 def test_k_counts_the_rows_that_pass(large, term, passes):
     for query, truth in large.truths.items():
-        found = large.db.rows(f"SELECT rowid, similarity FROM t(?, 8) WHERE {term}", query)
+        sql = f"SELECT rowid, similarity FROM t(?, 8) WHERE {term} ORDER BY distance, rowid"
+        found = large.db.rows(sql, query)
         assert_best_first(found, {r: s for r, s in truth.items() if passes(r, s)}, 8)
 
 

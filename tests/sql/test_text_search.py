@@ -53,6 +53,7 @@ def test_recall_at_the_tables_threshold(db, threshold):
 
 @pytest.mark.parametrize("least", [0.03, 0.3, 0.6, 0.75, 0.85])
 @pytest.mark.parametrize("recall", [0.7, 0.95, 1])
+@pytest.mark.measures
 def test_recall_at_another_bound(indexed, least, recall):
     condition = f"similarity >= {least} AND recall = {recall}"
     queries = QUERIES if least > 0.5 else QUERIES[:30]

@@ -61,6 +61,7 @@ def test_recall_is_kept_for_other_k(db, metric, k):
 
 @pytest.mark.parametrize("option", ["threshold", "radius"])
 @pytest.mark.parametrize(("metric", "kind"), FAMILIES)
+@pytest.mark.measures
 def test_a_tables_own_bound_and_looser_ones_keep_recall(db, metric, kind, option):
     rows, truth = case("clustered", metric, 2000)
     radius = float(np.median(truth.sorted[:, 3]))

@@ -53,6 +53,7 @@ def test_rows_are_searchable_inside_the_transaction_that_first_fills_a_table(db,
 
 
 @every_family
+@pytest.mark.measures
 def test_later_rows_from_another_distribution_keep_recall(db, metric, kind):
     rows, early_queries, late_queries = drifted_table(db, f"metric={metric}, hash={kind}")
     for queries in (early_queries, late_queries):

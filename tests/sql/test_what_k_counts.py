@@ -258,3 +258,17 @@ def test_a_row_that_was_missed_early_comes_last(db):
         assert len(hits) == 200 and sorted(last) == list(range(990, 1000))
         out_of_order += hits[-1][1] > sorted(distances("l2", points[:1000], query))[199] + 1e-4
     assert out_of_order
+
+
+@pytest.mark.parametrize(("column", "value"), [("id", "9"), ("code", "'09'")])
+def test_a_tie_to_an_untyped_column_that_equals_a_literal(db, column, value):
+    """SQLite hands the table the literal in place of the other table's column."""
+    create_docs(db)
+    db.script(f"""CREATE UNIQUE INDEX by_code ON docs(code);
+        CREATE VIRTUAL TABLE t USING lsh(id UNINDEXED, {COLUMNS}, content=docs, metric=l2);
+        CREATE TABLE other(loose, flag); INSERT INTO other VALUES ({value}, 0)""")
+    sql = f"""SELECT count(*) FROM other WHERE loose = {value} AND
+        (flag OR EXISTS (SELECT 1 FROM t WHERE t.{column} = loose AND {M} AND k = {{}}))"""
+    if column == "id" and SQLITE_VERSION < (3, 38):
+        pytest.skip("nothing tells this from a literal, as the manual says")
+    assert [db.value(sql.format(k)) for k in (3, 9)] == [0, 1]
