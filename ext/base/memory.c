@@ -58,3 +58,9 @@ bool bytes_zero(Task *task, Bytes *bytes, size_t size) {
   memset(bytes->at, 0, size);
   return true;
 }
+
+bool numbers_zero(Task *task, Numbers *numbers, size_t count) {
+  if (!array_resize(task, numbers, count)) return false;
+  memset(numbers->at, 0, count * sizeof *numbers->at);
+  return true;
+}

@@ -47,6 +47,7 @@ void *array_grow(Task *task, void *items, size_t *capacity, size_t wanted, size_
 bool bytes_append(Task *task, Bytes *bytes, const void *more, size_t size);
 // Resizes to `size` bytes, all zero.
 bool bytes_zero(Task *task, Bytes *bytes, size_t size);
+bool numbers_zero(Task *task, Numbers *numbers, size_t count);
 
 static inline Span bytes_span(const Bytes *bytes) { return (Span){bytes->at, bytes->count}; }
 

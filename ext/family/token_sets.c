@@ -81,9 +81,9 @@ static bool tfidf_open(Task *task, Family *family) {
   family->signature_size = SIGNATURE_BYTES;
   unsigned bits = bits_to_count(count) + 1;
   WeightIndex *index = opaque_create(task, &family->state, &type);
-  if (!index || !array_resize(task, &index->starts, ((size_t)1 << bits) + 1)) return false;
+  if (!index || !numbers_zero(task, &index->starts, ((size_t)1 << bits) + 1)) return false;
   index->shift = 64 - bits;
-  uint32_t *starts = memset(index->starts.at, 0, index->starts.count * sizeof *starts);
+  uint32_t *starts = index->starts.at;
   for (size_t place = 0; place < count; place++) {
     const uint8_t *entry = weighed_token(family, place);
     if (!load_u32(entry + 8) || (place && load_u64(entry - WEIGHED_TOKEN_BYTES) >= load_u64(entry)))

@@ -23,6 +23,10 @@ bool index_has_batch(const Index *index) {
   return tail->tokens.count * 8 >= BATCH_BYTES || tail->rowids.count >= batch_rows(index);
 }
 
+bool index_has_long_tail(const Index *index) {
+  return tail_weight(&index->tail) > (size_t)index->family->settings.tail;
+}
+
 typedef struct Seal {
   SealedRows rows;
   size_t next;

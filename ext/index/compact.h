@@ -6,6 +6,8 @@
 
 // Whether the tail holds as much as it may while a statement is still writing.
 bool index_has_batch(const Index *index);
+// Whether it holds more than a search should have to scan.
+bool index_has_long_tail(const Index *index);
 bool index_seal(Task *task, Index *index);
 // Merges what is due or, if `fully`, all that can be. The tail must be empty.
 bool index_merge(Task *task, Index *index, bool fully);

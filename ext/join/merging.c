@@ -167,18 +167,12 @@ static bool finish_group(Task *task, Merger *merger, uint32_t row) {
   }
 }
 
-static bool zero_numbers(Task *task, Numbers *numbers, size_t count) {
-  if (!array_resize(task, numbers, count)) return false;
-  memset(numbers->at, 0, count * sizeof *numbers->at);
-  return true;
-}
-
 bool groups_merge(Task *task, Groups *groups, KeyedList *edges, Cutoff cutoff) {
   Merger merger = {groups, edges->at, .cutoff = cutoff};
   size_t rows = groups->rowids.count;
   bool ok = bytes_zero(task, &merger.states, edges->count + 1) &&
             array_resize(task, &merger.nexts, 2 * edges->count) &&
-            zero_numbers(task, &merger.firsts, rows) && zero_numbers(task, &merger.found, rows) &&
+            numbers_zero(task, &merger.firsts, rows) && numbers_zero(task, &merger.found, rows) &&
             bytes_zero(task, &merger.on_chain, rows);
   for (uint32_t edge = (uint32_t)edges->count; ok && edge; edge--) {
     list_edge(&merger, edge, edge_low(edge_at(&merger, edge)));

@@ -45,9 +45,8 @@ static bool make_room_for_queries(Task *task, PrefixFilter *filter) {
   if (!array_resize(task, &filter->counts, index->count)) return false;
   if (filter->request.matching != MATCH_ALL) {
     if (!forest_plant(task, &filter->groups, (size_t)index->count + 1) ||
-        !array_resize(task, &filter->skips, index->postings.count))
+        !numbers_zero(task, &filter->skips, index->postings.count))
       return false;
-    memset(filter->skips.at, 0, filter->skips.count * sizeof(uint32_t));
   }
   size_t tokens = max_size(index->ranks.count, index->starts.count);
   if (!index->sets->list.weights.at && !index->sets->list.token_weights.at)

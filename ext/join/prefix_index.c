@@ -13,9 +13,7 @@ enum {
 #define UNSHARED UINT32_MAX // the rank of a token that cannot be in two sets
 
 static bool make_room_for_ranks(Task *task, PrefixIndex *index, size_t ranks) {
-  if (!array_resize(task, &index->starts, ranks + 1)) return false;
-  memset(index->starts.at, 0, index->starts.count * sizeof(uint32_t));
-  return true;
+  return numbers_zero(task, &index->starts, ranks + 1);
 }
 
 static bool rank_tokens(Task *task, PrefixIndex *index) {

@@ -221,7 +221,7 @@ bool store_draft_for_search(Task *task, Store *store) {
   if (!draft->active) *draft = (Preview){.active = true, .first_run = index->next_run};
   store->drafting = store->content.keys.read_only = true;
   bool ok = store_train_if_due(task, store);
-  if (ok && tail_weight(&index->tail) > (size_t)index->family->settings.tail) {
+  if (ok && index_has_long_tail(index)) {
     store_note_new_runs(store);
     ok = preview_compact(task, draft, index);
   }

@@ -250,9 +250,7 @@ bool store_flush(Task *task, Store *store) {
 
 bool store_seal_if_due(Task *task, Store *store, bool searching) {
   if (store->preview.active) {
-    bool is_full = searching ? tail_weight(&store->index.tail) >
-                                   (size_t)store->shadow.definition->settings.tail
-                             : index_has_batch(&store->index);
+    bool is_full = searching ? index_has_long_tail(&store->index) : index_has_batch(&store->index);
     return !is_full || preview_compact(task, &store->preview, &store->index);
   }
   bool is_due = store->needs_manifest && (searching || index_has_batch(&store->index));

@@ -24,6 +24,11 @@ static inline bool is_word_character(int32_t c) {
   return category >= UTF8PROC_CATEGORY_LU && category <= UTF8PROC_CATEGORY_NO;
 }
 
+// In a text of symbols alone, words are what stands between spaces.
+static inline bool belongs_to_word(int32_t c, bool of_symbols) {
+  return of_symbols ? !is_white_space(c) : is_word_character(c);
+}
+
 static inline bool is_mark(int32_t c) {
   utf8proc_category_t category = utf8proc_category(c);
   return category >= UTF8PROC_CATEGORY_MN && category <= UTF8PROC_CATEGORY_ME;

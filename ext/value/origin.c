@@ -16,8 +16,7 @@ static bool squeezes_spaces(const Tracer *tracer) {
 
 // How many bytes a folded character adds to the count.
 static size_t weigh_character(const Tracer *tracer, int32_t c, size_t size, bool *takes_space) {
-  if (tracer->settings.unit != UNIT_CHAR)
-    return (tracer->of_symbols ? !is_white_space(c) : is_word_character(c)) ? size : 0;
+  if (tracer->settings.unit != UNIT_CHAR) return belongs_to_word(c, tracer->of_symbols) ? size : 0;
   bool took_space = *takes_space;
   *takes_space = !is_white_space(c);
   return *takes_space || !squeezes_spaces(tracer) ? size : took_space;

@@ -46,7 +46,7 @@ static void end_word(WordCopier *copier) {
 static size_t copy_word_character(WordCopier *copier, Span text) {
   int32_t c;
   size_t length = utf8_decode_valid(text.bytes, &c);
-  bool is_word = copier->of_symbols ? !is_white_space(c) : is_word_character(c);
+  bool is_word = belongs_to_word(c, copier->of_symbols);
   bool stands_alone = !copier->of_symbols && is_written_without_spaces(c);
   if (!is_word || ((stands_alone || copier->state == AFTER_LONE_CHARACTER) && !is_mark(c)))
     end_word(copier);
