@@ -1,0 +1,170 @@
+"""Chooses from a sample of a table's rows which columns to compare, and how."""
+
+from __future__ import annotations
+
+import re
+import sqlite3
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from statistics import median
+
+from ._columns import LONG_TEXT, Column, Row
+from ._schema import quote
+
+SAMPLE_ROWS = 2000
+SAMPLE_CHARACTERS = 2000  # of each value
+_SETTINGS = {
+    "records": {"metric": "tfidf", "input": "text"},
+    "long texts": {"metric": "jaccard", "unit": "word", "shingle": "3"},
+    "lists": {"metric": "jaccard"},
+    "vectors": {"metric": "cosine"},
+}
+_THRESHOLDS = {
+    "tfidf": 0.6,
+    "containment": 0.8,
+    "jaccard": 0.7,
+    "weighted_jaccard": 0.7,
+    "hamming": 0.9,
+    "cosine": 0.95,
+}
+
+
+@dataclass(frozen=True)
+class Choice:
+    kind: str  # a key of _SETTINGS
+    columns: list[str]
+    left_out: dict[str, str]  # the reason for each, such as "an id"
+    options: dict[str, str]  # of an lsh table, without the threshold
+    threshold: float | None  # None with a radius, and for metrics with no natural scale
+    linkage: str
+
+    @property
+    def metric(self) -> str:
+        return self.options["metric"]
+
+    def options_sql(self) -> str:
+        """For CREATE VIRTUAL TABLE, with the threshold."""
+        bound = {} if self.threshold is None else {"threshold": repr(self.threshold)}
+        options = {**self.options, **bound}
+        return ", ".join(f"{name}={_literal(value)}" for name, value in options.items())
+
+
+def _literal(value: str) -> str:
+    return (
+        value if re.fullmatch(r"[\w.]+", value, re.ASCII) else "'" + value.replace("'", "''") + "'"
+    )
+
+
+def sample_rows(conn: sqlite3.Connection, table: str, columns: Sequence[str]) -> list[Row]:
+    """Rows from all over a table, in order; or the first of one that has no rowids."""
+    cells = ", ".join(
+        f"iif(typeof({name}) = 'text', substr({name}, 1, {SAMPLE_CHARACTERS}), {name})"
+        for name in map(quote, columns)
+    )
+    source = f"FROM {quote(table)}"
+    select = f"SELECT {cells} {source}"
+    first: list[Row] = conn.execute(f"{select} LIMIT {SAMPLE_ROWS + 1}").fetchall()
+    if len(first) <= SAMPLE_ROWS:
+        return first
+    try:
+        ends = f"SELECT (SELECT min(_rowid_) {source}), (SELECT max(_rowid_) {source})"
+        low, high = conn.execute(ends).fetchone()
+    except sqlite3.OperationalError as error:
+        if "no such column" not in str(error):
+            raise
+        return first
+    if not (isinstance(low, int) and isinstance(high, int)):
+        return first
+    after = f"SELECT _rowid_, {cells} {source} WHERE _rowid_ >= ? ORDER BY _rowid_ LIMIT 1"
+    starts = (low + (high - low) * step // SAMPLE_ROWS for step in range(SAMPLE_ROWS))
+    spread = {row[0]: row[1:] for start in starts for row in conn.execute(after, [start])}
+    return list(spread.values()) if len(spread) > SAMPLE_ROWS // 2 else first
+
+
+def _pick(columns: list[Column]) -> tuple[list[Column], dict[str, str]]:
+    reasons = {column.name: column.reason_to_leave_out() for column in columns}
+    usable = [column for column in columns if not reasons[column.name]]
+    long = [column for column in usable if column.is_long]
+    if any(column.is_mostly_filled for column in long) or long == usable:
+        picked, otherwise = long, "short beside the texts"
+    else:
+        picked, otherwise = [column for column in usable if not column.is_long], "long notes"
+    if not picked:
+        picked = _last_resort(columns)
+    names = {column.name for column in picked}
+    return picked, {name: why or otherwise for name, why in reasons.items() if name not in names}
+
+
+def _last_resort(columns: list[Column]) -> list[Column]:
+    """Where no column says who or what a row is."""
+    filled = [column for column in columns if column.texts]
+    structured = [column for column in filled if column.holds_vectors or column.holds_lists]
+    return structured[:1] or [column for column in filled if not column.is_id] or filled
+
+
+def _kind(columns: list[Column]) -> str:
+    if len(columns) == 1 and columns[0].holds_vectors:
+        return "vectors"
+    if len(columns) == 1 and columns[0].holds_lists:
+        return "lists"
+    rows = zip(*(column.cells for column in columns))
+    lengths = [length for row in rows if (length := sum(map(len, row)))]
+    is_long = any(column.is_long for column in columns) and median(lengths) >= LONG_TEXT
+    return "long texts" if is_long else "records"
+
+
+def _options(kind: str, given: Mapping[str, str]) -> dict[str, str]:
+    """Our settings belong together, so one that the user has replaced takes others with it."""
+    ours = dict(_SETTINGS[kind])
+    if given.get("metric", ours["metric"]) != ours["metric"]:
+        ours = {}
+    if given.get("input", "text") != "text" or "nospace" in given.get("fold", "").lower():
+        ours = {"metric": ours.get("metric", "") if kind == "vectors" else "jaccard"}
+    if given.get("unit", "word") != "word":
+        ours.pop("shingle", None)
+    if "metric" not in given and kind != "vectors" and given.keys() & {"hashes", "bands", "rows"}:
+        ours["metric"] = "jaccard"
+    if "metric" not in given and given.keys() & {"dims", "dtype"}:
+        ours = dict(_SETTINGS["vectors"])
+    if not given.keys() & {"metric", "input"} and "bits" in given:
+        ours = {"metric": "hamming"}
+    return {**ours, **given}
+
+
+def choose(
+    names: Sequence[str],
+    sample: Sequence[Row],
+    columns: Sequence[str] = (),
+    options: Mapping[str, str] | None = None,
+) -> Choice:
+    """`names` are those of the sample's columns. The user's own `columns` and `options` stand.
+
+    Raises ValueError if there is nothing to compare, or the threshold is not a similarity.
+    """
+    found = {name: Column(name, [row[i] for row in sample]) for i, name in enumerate(names)}
+    picked, left_out = (
+        ([found[name] for name in columns], {}) if columns else _pick([*found.values()])
+    )
+    if not picked:
+        raise ValueError("no column has any text to compare")
+    given = {name: value.strip() for name, value in (options or {}).items()}
+    given.update({name: given[name].lower() for name in given.keys() & {"metric", "input", "unit"}})
+    threshold = read_threshold(given.pop("threshold")) if "threshold" in given else None
+    kind = _kind(picked)
+    settings = _options(kind, given)
+    if threshold is None and "radius" not in given:
+        threshold = _THRESHOLDS.get(settings["metric"])
+    linkage = "connected" if kind == "long texts" else "average"
+    return Choice(kind, [column.name for column in picked], left_out, settings, threshold, linkage)
+
+
+def read_threshold(text: str) -> float:
+    """A similarity, also with a decimal comma or as a percentage."""
+    number = text.strip().replace(",", ".")
+    try:
+        threshold = float(number[:-1]) / 100 if number.endswith("%") else float(number)
+    except ValueError:
+        threshold = 0
+    if not 0 < threshold <= 1:
+        raise ValueError(f"the threshold must be above 0 and at most 1, such as 0.8, not {text!r}")
+    return threshold

@@ -1,0 +1,116 @@
+"""Tells from a column's name and some of its values whether it says who or what a row is."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from functools import cached_property
+from statistics import median
+
+Row = Sequence[object]
+
+LONG_TEXT = 300  # characters
+_ENOUGH_ROWS = 20  # to believe that a column has few values
+_ID_WORDS = {"id", "ids", "uuid", "guid", "pk", "rowid", "oid", "objectid"}
+_ID_NAMES = {"index", "idx", "row", "key", "cluster", "similarity"}
+_NUMBER_WORDS = {"no", "nr", "num", "number", "ref", "reference", "code", "key", "line", "n", "#"}
+_BOOKKEEPING_WORDS = {"created", "updated", "modified", "added", "edited", "imported", "last"}
+_AMOUNT_WORDS = {
+    *("price", "amount", "total", "cost", "balance", "spend", "revenue", "salary", "quantity"),
+    *("qty", "count", "score", "rating", "stock", "limit"),
+}
+_MISSING = {"", "null", "none", "nan", "n/a", "na", "#n/a", "-", "\\n"}
+
+_RANDOM_ID = re.compile(r"\{?[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{12,}\}?", re.IGNORECASE)
+_SERIAL = re.compile(r"(\D{0,12})(\d{1,18})(?:\.0)?")
+_NUMBER = re.compile(
+    r"[-+(]?[$€£¥]? ?[-+]?[\d.,' \xa0\u202f]*\d(e[-+]?\d+)? ?[%$€£¥)]?", re.IGNORECASE
+)
+_AMOUNT = re.compile(r".*[%$€£¥].*|[-+(]?[\d.,' \xa0\u202f]*[.,]\d\d?\)?|[-+]?\d{0,3}[.,]\d+(e.*)?")
+_DATE = re.compile(
+    r"\d{1,4}[-/. ]+(\d\d?|[^\W\d]{3,9})[-/., ]+\d{1,4}|[^\W\d]{3,9}\.? \d\d?,? \d{4}"
+)
+_TIME = re.compile(rf"(({_DATE.pattern})[T, ]+)?\d\d?:\d\d[\d:.,+ APMZUTC-]*", re.IGNORECASE)
+_MIDNIGHT = re.compile(r"[T ]0?0:00(:00(\.0+)?)?$")
+_VECTOR = re.compile(r"\[(\s*[-+]?\d*\.?\d+([eE][-+]?\d+)?\s*,){7}")
+_LIST = re.compile(r'\[\s*(["\d].*)?\]', re.DOTALL)
+
+
+def _text(value: object) -> str:
+    if isinstance(value, bytes):
+        try:
+            value = "" if b"\0" in value else value.decode()
+        except UnicodeDecodeError:
+            return ""
+    text = "" if value is None else str(value).strip()
+    return "" if text.lower() in _MISSING else text
+
+
+class Column:
+    def __init__(self, name: str, values: Sequence[object]) -> None:
+        self.name = name
+        self.cells = [_text(value) for value in values]
+        self.texts = [text for text in self.cells if text]
+        self._has_blobs = any(isinstance(value, bytes) for value in values)
+        self._distinct = len({text.casefold() for text in self.texts})
+        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+        self._words = re.findall(r"[^\W\d_]+|#", spaced.lower()) or [""]
+
+    def _mostly(self, pattern: re.Pattern[str]) -> bool:
+        matches = sum(len(text) < 80 and bool(pattern.fullmatch(text)) for text in self.texts)
+        return matches > 0.8 * len(self.texts)
+
+    @property
+    def is_mostly_filled(self) -> bool:
+        return len(self.texts) > 0.7 * len(self.cells)
+
+    @cached_property
+    def is_long(self) -> bool:
+        return bool(self.texts) and median(map(len, self.texts)) >= LONG_TEXT
+
+    @cached_property
+    def holds_vectors(self) -> bool:
+        texts = self.texts
+        return any("." in text for text in texts) and all(map(_VECTOR.match, texts))
+
+    @cached_property
+    def holds_lists(self) -> bool:
+        return bool(self.texts) and all(map(_LIST.fullmatch, self.texts))
+
+    @cached_property
+    def is_id(self) -> bool:
+        words = self._words
+        if _ID_WORDS & {words[0], words[-1]} or " ".join(words) in _ID_NAMES:
+            return True
+        if self._distinct < 0.98 * len(self.texts):
+            return False
+        return self._mostly(_RANDOM_ID) or self._is_serial()
+
+    def _is_serial(self) -> bool:
+        """Numbers, after the same letters if any, that are in order or lie close together."""
+        parts = [found for text in self.texts if (found := _SERIAL.fullmatch(text))]
+        if len(parts) < max(2, 0.98 * len(self.texts)) or len({found[1] for found in parts}) > 1:
+            return False
+        numbers = [int(found[2]) for found in parts]
+        is_dense = max(numbers) - min(numbers) < 3 * len(self.cells)
+        is_sorted = len(numbers) > 7 and sorted(numbers) in (numbers, numbers[::-1])
+        is_named = bool(_NUMBER_WORDS.issuperset(self._words) or parts[0][1].strip("+( "))
+        return is_dense or is_sorted or is_named
+
+    def reason_to_leave_out(self) -> str | None:
+        if not self.texts:
+            return "binary" if self._has_blobs else "empty"
+        if self.is_id:
+            return "an id"
+        if self.holds_vectors:
+            return "vectors"
+        words = set(self._words)
+        if self._mostly(_TIME) and not self._mostly(re.compile(".*" + _MIDNIGHT.pattern)):
+            return "times"
+        if words & _BOOKKEEPING_WORDS and (self._mostly(_DATE) or self._mostly(_TIME)):
+            return "dates of changes"
+        if self._mostly(_NUMBER) and (words & _AMOUNT_WORDS or self._mostly(_AMOUNT)):
+            return "amounts"
+        if len(self.texts) >= _ENOUGH_ROWS and self._distinct <= 3:
+            return "few values"
+        return None

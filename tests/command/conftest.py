@@ -1,0 +1,3 @@
+import installed
+
+installed.activate()
