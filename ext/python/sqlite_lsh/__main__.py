@@ -1,4 +1,4 @@
-"""`python -m sqlite_lsh`: prints the extension's path, or runs `dedupe`."""
+"""`sqlite-lsh` and `python -m sqlite_lsh`: prints the extension's path, or runs a command."""
 
 from __future__ import annotations
 
@@ -7,9 +7,6 @@ from importlib.util import find_spec
 
 from . import loadable_path
 
-USAGE = """\
-usage: python -m sqlite_lsh              print the extension's path, for the shell's .load
-       python -m sqlite_lsh dedupe ...   find near-duplicates with Dask (see dedupe --help)"""
 DASK_EXTRA = ("dask", "distributed", "pandas", "pyarrow")
 
 
@@ -27,18 +24,19 @@ def dedupe(argv: list[str]) -> int:
     return run(argv)
 
 
-def main(argv: list[str]) -> int:
+def main(argv: list[str] | None = None) -> int:
+    argv = sys.argv[1:] if argv is None else argv
     if not argv:
         print(loadable_path())
         return 0
     if argv[0] == "dedupe":
         return dedupe(argv[1:])
-    if argv[0] in ("-h", "--help"):
-        print(USAGE)
-        return 0
-    print(f"unknown command {argv[0]!r}\n{USAGE}", file=sys.stderr)
-    return 2
+    try:
+        from .cli import main as run
+    except KeyboardInterrupt:
+        return 130
+    return run(argv)
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    sys.exit(main())

@@ -1,0 +1,109 @@
+"""`sqlite-lsh duplicates`."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from contextlib import closing
+from itertools import chain
+
+from .._choose import Choice
+from .._export import cluster_header, cluster_rows
+from . import report
+from .arguments import request_of, table_options
+from .connections import open_scratch
+from .errors import CommandError, counted
+from .matching import Pair, choose_for, create_index, in_users_words, nearest_pairs, spread
+from .output import Output
+from .table import Table, load
+from .terminal import Terminal
+from .writers import Result
+
+_CLUSTERS_SHOWN = 10
+_MEMBERS_SHOWN = 5
+
+
+def _find_clusters(table: Table, choice: Choice, linkage: str, terminal: Terminal) -> str:
+    if choice.threshold is None and "radius" not in choice.options:
+        raise CommandError(f"with --metric {choice.metric}, give --radius or --threshold")
+    index = create_index(table, choice, terminal)
+    with terminal.stage("Finding clusters"), in_users_words(table):
+        table.conn.execute(
+            "INSERT INTO clusters SELECT id, cluster FROM lsh_clusters(?) "
+            "WHERE linkage = ? ORDER BY id",
+            [index, linkage],
+        )
+    return index
+
+
+def _say_clusters(table: Table, choice: Choice, terminal: Terminal) -> None:
+    conn = table.conn
+    sizes = "SELECT cluster, count(*) FROM clusters GROUP BY cluster ORDER BY cluster LIMIT ?"
+    for cluster, size in conn.execute(sizes, [_CLUSTERS_SHOWN]).fetchall():
+        terminal.say()
+        terminal.say(f"Cluster {cluster}, {counted(size, 'row')}:")
+        members = "SELECT id FROM clusters WHERE cluster = ? ORDER BY id LIMIT ?"
+        for (row,) in conn.execute(members, [cluster, _MEMBERS_SHOWN]).fetchall():
+            terminal.say(f"  {report.row_line(table, choice.columns, row)}")
+        if size > _MEMBERS_SHOWN:
+            terminal.say(f"  and {size - _MEMBERS_SHOWN:,} more")
+
+
+def _say_pairs(table: Table, choice: Choice, index: str, terminal: Terminal) -> None:
+    if choice.threshold is None:
+        return
+    # In a large table with few duplicates, a sample of all rows might have none.
+    clustered = [row for (row,) in table.conn.execute("SELECT id FROM clusters LIMIT 50")]
+    rows = chain(clustered, spread(table.row_count))
+    with terminal.stage("Finding examples"), in_users_words(table):
+        found = nearest_pairs(table, choice.columns, index, rows, choice.threshold / 3)
+        pairs = [Pair(similarity, *sorted(rows)) for similarity, *rows in found]
+    report.say_pairs(terminal, choice.threshold, pairs, [(table, choice.columns)] * 2)
+
+
+def _result(table: Table, unique: bool, count: int) -> Result:
+    selected = table.conn.execute(
+        f"SELECT cluster, {table.cells_sql()} FROM {table.name} "
+        f"LEFT JOIN clusters ON id = {table.name}.rowid ORDER BY {table.name}.rowid"
+    )
+    if table.has_typed:
+        rows = ((table.restore(row[1:]), row[0]) for row in selected)
+    else:
+        rows = ((row[1:-1], row[0]) for row in selected)
+    header = cluster_header(table.header)
+    return Result(header, cluster_rows(rows, unique), count, table.has_typed, table.parquet_types)
+
+
+def run(arguments: Namespace, terminal: Terminal) -> None:
+    request = request_of(arguments, arguments.input)
+    output = arguments.out and Output(arguments.out, [request.path], arguments.bom)
+    with closing(open_scratch(terminal, arguments.threads)) as conn:
+        table = load(conn, "input", request, terminal)
+        conn.execute("CREATE TABLE clusters(id INTEGER PRIMARY KEY, cluster INTEGER)")
+        choice = None
+        if table.row_count:
+            choice = choose_for(table, request.columns, table_options(arguments))
+            linkage = arguments.linkage or choice.linkage
+            report.say_columns(terminal, "Columns compared", choice)
+            report.say_settings(terminal, choice, f", with {linkage} linkage")
+            index = _find_clusters(table, choice, linkage, terminal)
+        counts = "SELECT count(*), count(*) FILTER (WHERE id = cluster) FROM clusters"
+        members, clusters = conn.execute(counts).fetchone()
+        distinct = table.row_count - members + clusters
+        # Before the report, which a reader such as `head` may cut short.
+        count = distinct if arguments.unique else table.row_count
+        if output:
+            output.write(_result(table, arguments.unique, count), terminal)
+        terminal.say(
+            f"{counted(table.row_count, 'row')}: {members:,} in {counted(clusters, 'cluster')}, "
+            f"and {table.row_count - members:,} with no match. "
+            f"Without the duplicates there are {distinct:,}."
+        )
+        if choice and not terminal.quiet:
+            _say_clusters(table, choice, terminal)
+            _say_pairs(table, choice, index, terminal)
+        terminal.say()
+        if output:
+            added = cluster_header(table.header)[-1]
+            terminal.say(f"Wrote {counted(count, 'row')} to {output.label}, adding {added!r}.")
+        else:
+            terminal.say("To save every row with its cluster, add --out FILE.")

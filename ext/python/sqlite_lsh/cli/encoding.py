@@ -1,0 +1,161 @@
+"""Finds out how a file of text is encoded."""
+
+from __future__ import annotations
+
+import codecs
+import io
+import re
+import sys
+from collections.abc import Callable, Iterator
+from typing import IO, Any, NamedTuple
+
+from .errors import CommandError, require
+
+AS_WINDOWS_1252 = "sqlite-lsh-windows-1252"
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",  # begins like UTF-16's
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = [
+    *(f"cp{number}" for number in (*range(1250, 1259), 850, 852, 866, 874, 932, 949)),
+    *("iso8859-2", "iso8859-15", "mac-roman", "koi8-r", "koi8-u", "gb18030", "big5", "euc-jp"),
+]
+_CHUNK = 1 << 20
+_SAMPLE_BYTES = 100_000
+_SCANT_BYTES = 40  # outside ASCII: too few for statistics
+_BEYOND_ASCII = re.compile(rb"[\x80-\xff]")
+_STRAY = re.compile("[\udc80-\udcff]")
+_WESTERN_WORD = re.compile(r"[A-ZÀ-ÖØ-ßŠŽŒ]*[a-zß-öø-ÿšžœ]*[ºª²³]?")
+
+
+class Encoding(NamedTuple):
+    name: str
+    errors: str = "strict"
+
+    def open(self, file: IO[bytes]) -> io.TextIOWrapper:
+        """From the start. `detach()` it afterwards, or it will close the file."""
+        file.seek(0)
+        return io.TextIOWrapper(file, self.name, self.errors, newline="")
+
+
+class NotTextError(CommandError):
+    pass
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    byte = error.object[error.start : error.start + 1]
+    return byte.decode("cp1252", "ignore") or byte.decode("latin-1"), error.start + 1
+
+
+codecs.register_error(AS_WINDOWS_1252, _as_windows_1252)
+
+
+def _chunks(file: IO[bytes]) -> Iterator[bytes]:
+    file.seek(0)
+    return iter(lambda: file.read(_CHUNK), b"")
+
+
+def first_bad_line(file: IO[bytes], name: str) -> int | None:
+    decoder, line = codecs.getincrementaldecoder(name)(), 1
+    try:
+        for chunk in _chunks(file):
+            line += decoder.decode(chunk).count("\n")
+        decoder.decode(b"", final=True)
+    except UnicodeDecodeError as error:
+        return line + error.object[: error.start].decode(name, "replace").count("\n")
+    except UnicodeError:  # a byte-order mark is missing
+        return line
+    return None
+
+
+def _wide(head: bytes) -> str | None:
+    """UTF-16 and UTF-32 with no mark show in their separators, spaces and line ends."""
+    if b"\0" not in head:
+        return None
+    scores = {}
+    for name in "utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be":
+        text = head[: len(head) // 4 * 4].decode(name, "replace")[:-1]
+        if not re.search("[\0-\x08\x0e-\x19\ufffd]", text):
+            scores[name] = len(re.findall("[\t\n\r -~]", text)) / (len(text) or 1)
+    best = max(scores, key=scores.__getitem__, default=None)
+    return best if best and scores[best] > 0.05 else None
+
+
+def _sample(file: IO[bytes]) -> list[bytes]:
+    """Lines that are not ASCII, which may begin anywhere in the file."""
+    lines: list[bytes] = []
+    size = 0
+    for chunk in _chunks(file):
+        if not chunk.isascii():
+            for line in (chunk + file.readline(_CHUNK)).splitlines():
+                if not line.isascii():
+                    lines.append(line)
+                    size += len(line)
+                    if size > _SAMPLE_BYTES:
+                        return lines
+    return lines
+
+
+def _looks_western(sample: bytes) -> bool:
+    try:
+        text = sample.decode("cp1252")
+    except UnicodeDecodeError:
+        return False
+    if re.search(r"[^\0-\x7f]{3}|\w[^\w\0-\x7f’´–—\xa0\xad·]\w|[ƒ†‡ˆ‰‹›˜¤¦¨¬¯¸¹‚]", text):
+        return False
+    words = re.findall(r"[^\W\d_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", text))
+    return all(word.isascii() or _WESTERN_WORD.fullmatch(word) for word in words)
+
+
+def _code_page(sample: bytes) -> str | None:
+    if len(_BEYOND_ASCII.findall(sample)) < _SCANT_BYTES and _looks_western(sample):
+        return "cp1252"
+    require("chardet", "guessing an encoding other than UTF-8, unless --encoding names it,")
+    import chardet
+
+    # The chardet for Python 3.9 cannot be told what to expect.
+    usual: dict[str, Any] = (
+        {"include_encodings": _CODE_PAGES} if sys.version_info >= (3, 10) else {}
+    )
+    guess = chardet.detect(sample, **usual)["encoding"]
+    if not guess:
+        return None
+    is_western = sample.decode(guess, "replace") == sample.decode("cp1252", "replace")
+    return "cp1252" if is_western else codecs.lookup(guess).name
+
+
+def detect(file: IO[bytes], note: Callable[[str], None], declared: str | None = None) -> Encoding:
+    """`declared` is what the file says of itself, which is believed only if it is not Unicode."""
+    file.seek(0)
+    head = file.read(4096)
+    name = next((name for mark, name in _MARKS.items() if head.startswith(mark)), _wide(head))
+    if name:
+        return Encoding(name)
+    if b"\0" in head or head.startswith(b"%PDF-"):
+        raise NotTextError("it is not text, nor any other kind of file that this command reads")
+    line = first_bad_line(file, "utf-8")
+    if line is None:
+        return Encoding("utf-8")
+    lines = _sample(file)
+    valid = sum(not _STRAY.search(line.decode(errors="surrogateescape")) for line in lines)
+    if valid > len(lines) / 5 or head.startswith(codecs.BOM_UTF8):
+        note(f"it is UTF-8 with other bytes from line {line:,} on, which were read as Windows-1252")
+        return Encoding("utf-8", AS_WINDOWS_1252)
+    if declared and first_bad_line(file, declared) is None:
+        return Encoding(declared)
+    name = _code_page(b"\n".join(lines))
+    if not name or first_bad_line(file, name):
+        raise CommandError(f"line {line:,} is not UTF-8: name the file's encoding with --encoding")
+    example = re.search(r"\w{0,12}[^\0-\x7f]\w{0,12}", lines[0].decode(name, "replace"))
+    note(f"read as {name}, as in {example and example[0]!r}. If that is wrong, give --encoding")
+    return Encoding(name)
+
+
+def text_encoding(name: str) -> str:
+    """Python's name for it. Raises LookupError."""
+    name = {"ansi": "cp1252", "unicode": "utf-16"}.get(name.lower(), name)
+    b"a".decode(name, "ignore")  # refuses codecs that are not for text
+    return codecs.lookup(name).name

@@ -1,0 +1,144 @@
+"""`sqlite-lsh link`."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from collections.abc import Iterator, Mapping
+from contextlib import closing
+from dataclasses import replace
+
+from .._choose import Choice
+from . import report
+from .arguments import request_of, table_options
+from .connections import open_scratch
+from .errors import CommandError, counted
+from .matching import (
+    Pair,
+    choose_for,
+    create_index,
+    create_view,
+    in_users_words,
+    nearest_pairs,
+    spread,
+    value_names,
+)
+from .output import Output
+from .readers.header import plain_name
+from .readers.source import Row
+from .table import Table, load
+from .terminal import Terminal
+from .writers import Result
+
+_MATCHES_SHOWN = 10
+
+
+def _choose(left: Table, right: Table, options: Mapping[str, str]) -> tuple[Choice, Choice]:
+    """Columns that are named for one side are looked for on the other."""
+    wanted, right_wanted = left.request.columns, right.request.columns
+    ours = choose_for(left, wanted or right_wanted, options)
+    theirs = choose_for(right, right_wanted or (ours.columns if wanted else ()), options)
+    if wanted or right_wanted:
+        return ours, theirs
+    shared = {*map(plain_name, ours.columns)} & {*map(plain_name, theirs.columns)}
+
+    def lacks(table: Table, choice: Choice) -> bool:
+        return not {*map(plain_name, choice.columns)} <= {*map(plain_name, table.names)}
+
+    # Where each side has columns that the other lacks, they may be the same under other names.
+    if not shared or (lacks(left, theirs) and lacks(right, ours)):
+        return ours, theirs
+
+    def narrowed(table: Table, choice: Choice) -> Choice:
+        kept = [name for name in choice.columns if plain_name(name) in shared]
+        dropped = {name: "of use on one side only" for name in choice.columns if name not in kept}
+        return replace(choose_for(table, kept, options), left_out={**choice.left_out, **dropped})
+
+    return narrowed(left, ours), narrowed(right, theirs)
+
+
+def _link(left: Table, right: Table, ours: Choice, theirs: Choice, terminal: Terminal) -> str:
+    index = create_index(right, theirs, terminal)
+    view = create_view(left, ours.columns)
+    bound = "" if theirs.threshold is None else f"AND similarity >= {theirs.threshold!r}"
+    with terminal.stage("Matching"), in_users_words(left):
+        left.conn.execute(
+            "INSERT INTO links SELECT a, b, similarity FROM lsh_link(?, ?) "
+            f"WHERE columns = ? {bound}",
+            [index, view, value_names(ours.columns)],
+        )
+    return index
+
+
+def _say_examples(
+    left: Table, right: Table, ours: Choice, theirs: Choice, index: str, terminal: Terminal
+) -> None:
+    conn, threshold = left.conn, theirs.threshold
+    first = conn.execute("SELECT similarity, a, b FROM links LIMIT ?", [_MATCHES_SHOWN]).fetchall()
+    sides = [(left, ours.columns), (right, theirs.columns)]
+    if first:
+        terminal.say()
+        terminal.say("The first matches:")
+    for pair in first:
+        report.say_pair(terminal, Pair(*pair), sides)
+    if threshold is None:
+        return
+    weakest = "SELECT similarity, a, b FROM links ORDER BY similarity LIMIT ?"
+    pairs = [Pair(*row) for row in conn.execute(weakest, [report.PAIRS_SHOWN])]
+    conn.execute("CREATE INDEX links_by_b ON links(b)")
+
+    def is_free(side: str, row: int) -> bool:
+        return not conn.execute(f"SELECT 1 FROM links WHERE {side} = ?", [row]).fetchone()
+
+    rows = (row for row in spread(left.row_count) if is_free("a", row))
+    with terminal.stage("Finding examples"), in_users_words(left):
+        found = nearest_pairs(left, ours.columns, index, rows, threshold / 3)
+        pairs += [pair for pair in found if pair.similarity < threshold and is_free("b", pair.b)]
+    report.say_pairs(terminal, threshold, pairs, sides)
+
+
+def _result(left: Table, right: Table, count: int) -> Result:
+    def rows() -> Iterator[Row]:
+        for a, b, similarity in left.conn.execute("SELECT a, b, similarity FROM links ORDER BY a"):
+            yield (*left.row(a), *right.row(b), round(similarity, 6))
+
+    header = [*(f"left_{name}" for name in left.names), *(f"right_{name}" for name in right.names)]
+    types = [
+        kind for side in (left, right) for kind in side.parquet_types or [None] * len(side.header)
+    ]
+    return Result([*header, "similarity"], rows(), count, left.has_typed or right.has_typed, types)
+
+
+def run(arguments: Namespace, terminal: Terminal) -> None:
+    paths = arguments.left, arguments.right
+    if paths == ("-", "-"):
+        raise CommandError("only one of the two inputs can be standard input")
+    output = arguments.out and Output(arguments.out, paths, arguments.bom)
+    with closing(open_scratch(terminal, arguments.threads)) as conn:
+        left = load(conn, "left_input", request_of(arguments, arguments.left), terminal)
+        right = load(conn, "right_input", request_of(arguments, arguments.right, True), terminal)
+        conn.execute("CREATE TABLE links(a INTEGER PRIMARY KEY, b INTEGER, similarity REAL)")
+        index = None
+        if left.row_count and right.row_count:
+            options = table_options(arguments)
+            ours, theirs = _choose(left, right, options)
+            if theirs.metric == "tfidf" and not options.keys() & {"threshold", "radius"}:
+                theirs = replace(theirs, threshold=0.3)
+            report.say_columns(terminal, "Columns on the left", ours)
+            report.say_columns(terminal, "Columns on the right", theirs)
+            report.say_settings(terminal, theirs)
+            index = _link(left, right, ours, theirs, terminal)
+        (count,) = conn.execute("SELECT count(*) FROM links").fetchone()
+        if output:
+            output.write(_result(left, right, count), terminal)
+        terminal.say(
+            f"{counted(count, 'match')}. With no match: {left.row_count - count:,} of "
+            f"{counted(left.row_count, 'row')} on the left, and {right.row_count - count:,} of "
+            f"{right.row_count:,} on the right."
+        )
+        if index and not terminal.quiet:
+            _say_examples(left, right, ours, theirs, index, terminal)
+        terminal.say()
+        if output:
+            terminal.say(f"Wrote {counted(count, 'row')} to {output.label}.")
+        else:
+            terminal.say("To save the matches side by side, add --out FILE.")
