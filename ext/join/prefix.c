@@ -254,7 +254,7 @@ static bool scan_postings(Task *task, PrefixFilter *filter, PrefixQuery *query, 
   return true;
 }
 
-static inline void prefetch_postings(const PrefixIndex *index, size_t place) {
+PREFETCHES void prefetch_postings(const PrefixIndex *index, size_t place) {
   __builtin_prefetch(index->postings.at + place);
   size_t end = index->sketched ? min_size(place + SKETCH_BATCH, index->sketches.count) : 0;
   for (; place < end; place += 64 / sizeof(Sketch)) __builtin_prefetch(index->sketches.at + place);

@@ -86,7 +86,7 @@ static inline void append_stretch(SetList *list, const Reading *reading, uint32_
 }
 
 // In two sweeps, so that the cache misses of a large dictionary overlap.
-static void prefetch_tokens(const Sets *sets, Elements elements) {
+PREFETCHES void prefetch_tokens(const Sets *sets, Elements elements) {
   for (size_t i = 0; i < elements.count; i++)
     __builtin_prefetch(home_slot(&sets->slots, elements.at[i]));
   for (size_t i = 0; i < elements.count; i++) {
@@ -165,6 +165,25 @@ void sets_drop_dictionary(Sets *sets) {
   array_free(&sets->token_elements);
   array_free(&sets->slots);
   array_free(&sets->unknown);
+}
+
+bool set_list_join_stretches(Task *task, SetList *list) {
+  uint32_t *stretches = list->stretches.at;
+  const double *weights = list->token_weights.at;
+  size_t kept = 0;
+  for (size_t number = 0, at = 0; number < list->ends.count; list->ends.at[number++] = kept)
+    for (size_t first = at; at < list->ends.at[number]; at++) {
+      uint32_t token = stretches[at];
+      if (at > first && stretch_end(stretches[kept - 1]) == token &&
+          stretch_length(stretches[kept - 1]) < LONGEST_STRETCH &&
+          (!weights || weights[token] == weights[token - 1]))
+        stretches[kept - 1] += MOST_TOKENS;
+      else
+        stretches[kept++] = token;
+      if (!task_work(task, 3)) return false;
+    }
+  list->stretches.count = kept;
+  return true;
 }
 
 size_t set_list_bytes(const SetList *list) {

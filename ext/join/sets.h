@@ -6,6 +6,9 @@
 
 #include "base/memory.h"
 
+// For a function that only prefetches. GCC drops a call of one as having no effect.
+#define PREFETCHES __attribute__((always_inline)) static inline
+
 enum { TOKEN_BITS = 27, MOST_TOKENS = 1 << TOKEN_BITS, LONGEST_STRETCH = 1 << (32 - TOKEN_BITS) };
 
 static inline uint32_t stretch_first(uint32_t stretch) { return stretch % MOST_TOKENS; }
@@ -46,6 +49,9 @@ static inline Set set_at(const SetList *list, size_t number) {
                list->sizes.at[number]};
 }
 
+// Makes stretches of ranked sets' single tokens. Those of a template are equally common, so their
+// ranks are consecutive.
+bool set_list_join_stretches(Task *task, SetList *list);
 size_t set_list_bytes(const SetList *list);
 void set_list_free(SetList *list);
 

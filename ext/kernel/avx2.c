@@ -1,4 +1,4 @@
-#include "kernel/lanes.h"
+#include "kernel/grid.h"
 
 #ifdef __x86_64__
 #include <immintrin.h>
@@ -6,6 +6,8 @@
 #define AVX2 __attribute__((target("avx2,popcnt,bmi")))
 
 DEFINE_LANE_KERNELS(avx2, AVX2)
+#define AVX2_IS_ZERO(slice) _mm256_testz_si256((__m256i)(slice), (__m256i)(slice))
+DEFINE_GRID_KERNEL(avx2, AVX2, 32, AVX2_IS_ZERO)
 
 AVX2 static inline __m256i avx2_load(const void *at) { return _mm256_loadu_si256(at); }
 

@@ -1,6 +1,6 @@
 // Needs the vector popcount, VNNI and VBMI2 of Ice Lake and Zen 4. Older AVX-512 CPUs run the AVX2
 // set.
-#include "kernel/lanes.h"
+#include "kernel/grid.h"
 
 #ifdef __x86_64__
 #include <immintrin.h>
@@ -10,6 +10,8 @@
                         "avx512vbmi2,popcnt")))
 
 DEFINE_LANE_KERNELS(avx512, AVX512)
+#define AVX512_IS_ZERO(slice) (!_mm512_test_epi64_mask((__m512i)(slice), (__m512i)(slice)))
+DEFINE_GRID_KERNEL(avx512, AVX512, 64, AVX512_IS_ZERO)
 
 AVX512 static inline __mmask64 avx512_first(size_t bytes) {
   return bytes >= 64 ? ~(uint64_t)0 : ((uint64_t)1 << bytes) - 1;

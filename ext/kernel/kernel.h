@@ -33,6 +33,26 @@ typedef struct Sketch {
 
 enum { SKETCH_BITS = 128, SKETCH_PLANES = 4 };
 
+enum { GRID_WORDS = 8, GRID_ROWS = 512, TOP_GRID_LEVEL = 15, MOST_GRID_SUM = 127 };
+
+typedef struct GridRow {
+  uint64_t words[GRID_WORDS];
+} GridRow;
+
+// Up to 512 sets, each a column of bits. A token sets the bit in row `token % GRID_ROWS`.
+typedef struct Grid {
+  GridRow rows[GRID_ROWS], live;
+  float needs[GRID_WORDS]; // the least weight that the sets of each word must share with a query
+} Grid;
+
+typedef struct GridQuery {
+  const uint32_t *tokens, *weights; // the weights are by token
+  size_t count;
+  float rest;           // the weight that a set shares if it lacks none of the tokens
+  float scale;          // levels a weight. No set can spare more than MOST_GRID_SUM levels
+  uint64_t fixed_scale; // the same times 2^32, rounded down
+} GridQuery;
+
 typedef struct Kernels {
   const char *name;
   // Folds `text` up to its first byte that is not ASCII, and returns how many bytes it read. It
@@ -61,6 +81,8 @@ typedef struct Kernels {
   // sketch's bit is a number whose binary digits are that bit of each of SKETCH_PLANES `planes`.
   uint64_t (*weigh_sketches)(const Sketch *sketches, size_t count, const Sketch *planes,
                              uint32_t least);
+  // Marks the live sets that may share what they need with the query, and says if there is one.
+  bool (*sift_grid)(const Grid *grid, const GridQuery *query, GridRow *left);
   // The sum of the weights whose bit is set, lowest bit of a byte first. `size` as above.
   int32_t (*masked_sum)(const uint8_t *bits, const int8_t *weights, size_t size);
   // out = matrix x vector. `dims` is a multiple of FLOAT_LANES.

@@ -307,7 +307,7 @@ LANES_INLINE uint64_t lanes_weigh_sketches(const Sketch *sketches, size_t count,
     .differing_bits = set##_differing_bits, .differing_pairs = set##_differing_pairs,              \
     .masked_sum = set##_masked_sum, .project = set##_project, .hadamard = set##_hadamard,          \
     .dot = set##_dot, .squared_l2 = set##_squared_l2, .l1 = set##_l1,                              \
-    .weigh_sketches = set##_weigh_sketches,                                                        \
+    .weigh_sketches = set##_weigh_sketches, .sift_grid = set##_sift_grid,                          \
   }
 
 #endif

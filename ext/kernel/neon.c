@@ -1,10 +1,11 @@
-#include "kernel/lanes.h"
+#include "kernel/grid.h"
 
 #ifdef __aarch64__
 #include <arm_neon.h>
 
 // NEON is part of the base instruction set, so the lane kernels need no attribute to use it.
 DEFINE_LANE_KERNELS(neon, )
+DEFINE_GRID_KERNEL(neon, , 16, TWO_WORDS_ARE_ZERO)
 
 static size_t neon_fold_ascii(const uint8_t *text, size_t size, AsciiFolding folding, uint8_t *out,
                               size_t *written) {

@@ -1,6 +1,7 @@
-#include "kernel/lanes.h"
+#include "kernel/grid.h"
 
 DEFINE_LANE_KERNELS(portable, )
+DEFINE_GRID_KERNEL(portable, , 16, TWO_WORDS_ARE_ZERO)
 
 static size_t portable_fold_ascii(const uint8_t *text, size_t size, AsciiFolding folding,
                                   uint8_t *out, size_t *written) {

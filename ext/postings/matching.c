@@ -1,6 +1,7 @@
 // A join over postings: every row's set goes through the prefix filter, in jobs that workers share.
+// The short sets go first, token by token, and then the others, set by set.
 #include "join/join.h"
-#include "join/prefix.h"
+#include "join/prefix_grid.h"
 #include "postings/postings.h"
 #include "postings/transpose.h"
 
@@ -8,11 +9,15 @@ enum {
   FIRST_JOB_SETS = 16, // so that the first pairs come at once
   MOST_JOB_SETS = 512,
   MOST_JOB_LINKS = 1 << 16,
+  ENTRIES_A_SET = 64, // that make as large a job
+  // Past so many, connected clusters are large, and going set by set can step over them.
+  CONNECTING_LINKS_A_SET = 8,
 };
 
 static const Score unrelated = {1, 0};
 
 typedef struct MatchJob {
+  GridMatcher *grids; // or else:
   PrefixFilter *filter;
   uint32_t next, end; // the sets that are left
   SetMatches matches, related;
@@ -23,18 +28,31 @@ typedef struct Matcher {
   Sets sets;
   Numbers rows; // by set
   Bounds bounds;
-  bool takes_unrelated, connects;
-  // Each job in flight has a filter to itself. The first owns what they share.
+  PrefixRequest request;
+  bool takes_unrelated, connects, by_token;
+  PrefixLists lists;
+  // Each job in flight has one of these to itself. The first filter owns what the filters share.
+  GridMatcher *grids[PIPELINE_DEPTH];
   PrefixFilter *filters[PIPELINE_DEPTH];
   size_t window, submitted;
   Pipeline *pipeline;
-  uint32_t next_set, job_sets;
-  MatchJob *unfinished; // collected, with sets left
+  uint32_t next_token, next_set, job_sets;
+  uint64_t links;
+  MatchJob *unfinished; // collected, with work left
 } Matcher;
+
+static void release_lists(Matcher *matcher) {
+  for (size_t i = 0; i < PIPELINE_DEPTH; i++) {
+    grids_close(matcher->grids[i]);
+    matcher->grids[i] = NULL;
+  }
+  prefix_lists_free(&matcher->lists);
+}
 
 static void release_matcher(void *state) {
   Matcher *matcher = state;
   pipeline_close(matcher->pipeline);
+  release_lists(matcher);
   for (size_t i = PIPELINE_DEPTH; i-- > 0;) prefix_close(matcher->filters[i]);
   sets_free(&matcher->sets);
   array_free(&matcher->rows);
@@ -57,20 +75,32 @@ static bool add_unrelated_sets(Task *task, const Matcher *matcher, MatchJob *job
   return task_work(task, 5 * earlier);
 }
 
+static bool has_work_left(const MatchJob *job) {
+  return job->grids ? !grids_are_done(job->grids) : job->next < job->end;
+}
+
+static bool match_next_set(Task *task, const Matcher *matcher, MatchJob *job, uint32_t *set) {
+  if (job->grids) return grids_match_next(task, job->grids, set, &job->matches);
+  if (!prefix_match_own(task, job->filter, job->next, &job->matches) ||
+      (matcher->takes_unrelated && !add_unrelated_sets(task, matcher, job)))
+    return false;
+  *set = job->next++;
+  return true;
+}
+
 // Stops early where there are many pairs, so that they stream.
 static bool match_sets(Task *task, const void *shared, void *context) {
   const Matcher *matcher = shared;
   const uint32_t *rows = matcher->rows.at;
   MatchJob *job = context;
-  for (job->links.count = 0; job->next < job->end && job->links.count < MOST_JOB_LINKS;
-       job->next++) {
-    if (!prefix_match_own(task, job->filter, job->next, &job->matches) ||
-        (matcher->takes_unrelated && !add_unrelated_sets(task, matcher, job)) ||
+  for (job->links.count = 0; has_work_left(job) && job->links.count < MOST_JOB_LINKS;) {
+    uint32_t set;
+    if (!match_next_set(task, matcher, job, &set) ||
         !array_make_room(task, &job->links, job->matches.count) || !task_work(task, 50))
       return false;
     for (size_t i = 0; i < job->matches.count; i++) {
       SetMatch match = job->matches.at[i];
-      job->links.at[job->links.count++] = (Link){rows[job->next], rows[match.set], match.score};
+      job->links.at[job->links.count++] = (Link){rows[set], rows[match.set], match.score};
     }
   }
   return true;
@@ -101,39 +131,83 @@ static bool collapse_equal_sets(Task *task, Join *join) {
   return ok;
 }
 
+static bool has_too_many_links(const Matcher *matcher) {
+  return matcher->by_token && matcher->connects &&
+         matcher->links > (uint64_t)CONNECTING_LINKS_A_SET * matcher->rows.count;
+}
+
+// A set looks only for smaller ones, so those that the lists have matched need not look again.
+static bool turn_to_sets(Task *task, Matcher *matcher) {
+  matcher->next_set = has_too_many_links(matcher) ? 0 : matcher->lists.count;
+  matcher->by_token = false;
+  matcher->job_sets = FIRST_JOB_SETS;
+  release_lists(matcher);
+  return matcher->next_set == matcher->rows.count ||
+         (set_list_join_stretches(task, &matcher->sets.list) &&
+          (matcher->filters[0] = prefix_open(task, &matcher->sets, &matcher->request)) != NULL);
+}
+
 static bool open_matcher(Task *task, Matcher *matcher, Join *join) {
   static const JobKind kind = {sizeof(MatchJob), match_sets, release_match_job};
   int workers = join->request.workers;
+  const OverlapMeasure *measure = join->snapshot.index->family->metric->pair_measure;
   // No score lies between 0 and the least of these.
   double threshold = join->reach < 1 ? 1 - join->reach : 1e-14;
-  PrefixRequest request = {join->snapshot.index->family->metric->pair_measure, threshold,
-                           join->request.bounds, join->parents.at ? MATCH_CONNECTING : MATCH_ALL,
-                           .has_outsiders = false};
-  matcher->bounds = request.bounds;
-  matcher->takes_unrelated = bounds_admit(&request.bounds, unrelated);
-  matcher->connects = request.matching == MATCH_CONNECTING;
-  if (matcher->takes_unrelated) request.bounds = bounds_none();
+  matcher->bounds = join->request.bounds;
+  matcher->takes_unrelated = bounds_admit(&matcher->bounds, unrelated);
+  matcher->connects = join->parents.at != NULL;
+  matcher->request = (PrefixRequest){
+      measure, threshold, matcher->takes_unrelated ? bounds_none() : matcher->bounds,
+      matcher->connects ? MATCH_CONNECTING : MATCH_ALL, .has_outsiders = false};
+  matcher->lists = (PrefixLists){&matcher->sets, measure, .threshold = threshold};
   matcher->window = workers ? min_size(2 * ((size_t)workers + 1), PIPELINE_DEPTH) : 1;
   matcher->job_sets = FIRST_JOB_SETS;
+  matcher->by_token = true;
   matcher->pipeline = pipeline_open(task, &kind, matcher, workers);
-  if (!matcher->pipeline || !collapse_equal_sets(task, join) ||
-      !transpose_postings(task, &join->snapshot, &matcher->sets, &matcher->rows))
-    return false;
-  matcher->filters[0] = prefix_open(task, &matcher->sets, &request);
-  return matcher->filters[0] != NULL;
+  return matcher->pipeline && collapse_equal_sets(task, join) &&
+         transpose_postings(task, &join->snapshot, &matcher->sets, &matcher->rows) &&
+         (matcher->takes_unrelated || prefix_lists_build(task, &matcher->lists));
 }
 
-static bool submit_match_job(Task *task, Matcher *matcher) {
-  PrefixFilter **filter = &matcher->filters[matcher->submitted++ % matcher->window];
-  if (!*filter) *filter = prefix_share(task, matcher->filters[0]);
-  if (!*filter) return false;
-  MatchJob *job = pipeline_vacant(matcher->pipeline);
-  job->filter = *filter;
+static bool give_tokens(Task *task, Matcher *matcher, MatchJob *job, size_t slot) {
+  const Numbers *ends = &matcher->lists.ends;
+  if (!matcher->grids[slot])
+    matcher->grids[slot] = grids_open(task, &matcher->lists, matcher->bounds);
+  job->grids = matcher->grids[slot];
+  if (!job->grids) return false;
+  uint32_t first = matcher->next_token++;
+  size_t full = (first ? ends->at[first - 1] : 0) + (size_t)ENTRIES_A_SET * matcher->job_sets;
+  while (matcher->next_token < ends->count && ends->at[matcher->next_token] <= full)
+    matcher->next_token++;
+  grids_start(job->grids, first, matcher->next_token);
+  return true;
+}
+
+static bool give_sets(Task *task, Matcher *matcher, MatchJob *job, size_t slot) {
+  if (!matcher->filters[slot]) matcher->filters[slot] = prefix_share(task, matcher->filters[0]);
+  job->grids = NULL;
+  job->filter = matcher->filters[slot];
   job->next = matcher->next_set;
   job->end = matcher->next_set +=
       (uint32_t)min_size(matcher->job_sets, matcher->rows.count - job->next);
-  matcher->job_sets = (uint32_t)min_size(2 * (size_t)matcher->job_sets, MOST_JOB_SETS);
-  pipeline_submit(matcher->pipeline);
+  return job->filter != NULL;
+}
+
+static bool has_more_jobs(const Matcher *matcher) {
+  return matcher->by_token
+             ? matcher->next_token < matcher->lists.ends.count && !has_too_many_links(matcher)
+             : matcher->next_set < matcher->rows.count;
+}
+
+static bool submit_match_jobs(Task *task, Matcher *matcher) {
+  while (has_more_jobs(matcher) && pipeline_pending(matcher->pipeline) < matcher->window) {
+    if (!(matcher->by_token ? give_tokens : give_sets)(task, matcher,
+                                                       pipeline_vacant(matcher->pipeline),
+                                                       matcher->submitted++ % matcher->window))
+      return false;
+    matcher->job_sets = (uint32_t)min_size(2 * (size_t)matcher->job_sets, MOST_JOB_SETS);
+    pipeline_submit(matcher->pipeline);
+  }
   return true;
 }
 
@@ -146,15 +220,16 @@ bool postings_pair(Task *task, Join *join, bool *finished) {
   if (job) {
     if (!match_sets(task, matcher, job)) return false;
   } else {
-    while (matcher->next_set < matcher->rows.count &&
-           pipeline_pending(matcher->pipeline) < matcher->window)
-      if (!submit_match_job(task, matcher)) return false;
-    *finished = !pipeline_pending(matcher->pipeline);
-    if (*finished) return true;
+    if (!submit_match_jobs(task, matcher)) return false;
+    if (!pipeline_pending(matcher->pipeline)) {
+      *finished = !matcher->by_token;
+      return *finished || turn_to_sets(task, matcher);
+    }
     job = pipeline_collect(task, matcher->pipeline);
     if (!job) return false;
   }
-  matcher->unfinished = job->next < job->end ? job : NULL;
+  matcher->links += job->links.count;
+  matcher->unfinished = has_work_left(job) && !has_too_many_links(matcher) ? job : NULL;
   Links emptied = join->links;
   join->links = job->links;
   job->links = emptied;

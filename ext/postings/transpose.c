@@ -106,30 +106,10 @@ static bool fill_sets(Task *task, Transposer *transposer) {
   return true;
 }
 
-// The tokens of a template are equally common, so their ranks are consecutive.
-static bool join_stretches(Task *task, SetList *list) {
-  uint32_t *stretches = list->stretches.at;
-  const double *weights = list->token_weights.at;
-  size_t kept = 0;
-  for (size_t number = 0, at = 0; number < list->ends.count; list->ends.at[number++] = kept)
-    for (size_t first = at; at < list->ends.at[number]; at++) {
-      uint32_t token = stretches[at];
-      if (at > first && stretch_end(stretches[kept - 1]) == token &&
-          stretch_length(stretches[kept - 1]) < LONGEST_STRETCH &&
-          (!weights || weights[token] == weights[token - 1]))
-        stretches[kept - 1] += MOST_TOKENS;
-      else
-        stretches[kept++] = token;
-      if (!task_work(task, 3)) return false;
-    }
-  list->stretches.count = kept;
-  return true;
-}
-
 bool transpose_postings(Task *task, const Snapshot *snapshot, Sets *sets, Numbers *rows) {
   Transposer transposer = {.snapshot = snapshot, .sets = sets};
   bool ok = number_sets(task, &transposer, rows) && find_shared_tokens(task, &transposer) &&
-            fill_sets(task, &transposer) && join_stretches(task, &sets->list);
+            fill_sets(task, &transposer);
   array_free(&transposer.numbers);
   array_free(&transposer.holders);
   array_free(&transposer.tokens);

@@ -6,7 +6,8 @@
 #include "join/sets.h"
 
 // Makes a set of each of the snapshot's rows that is not left out, smallest first, and lists their
-// rows. A token that only one has counts towards its size and is not kept. `sets` starts zeroed.
+// rows. A token that only one has counts towards its size and is not kept. Each stretch is one
+// token. `sets` starts zeroed.
 bool transpose_postings(Task *task, const Snapshot *snapshot, Sets *sets, Numbers *rows);
 
 #endif
