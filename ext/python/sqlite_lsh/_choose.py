@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import re
 import sqlite3
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import median
 
-from ._columns import LONG_TEXT, Column, Row
+from ._columns import LONG_TEXT, Column, Row, incidental
 from ._schema import quote
+from ._threshold import CLUSTER_THRESHOLD
 
 SAMPLE_ROWS = 2000
 SAMPLE_CHARACTERS = 2000  # of each value
+_MOST_COLUMNS = 40
 _SETTINGS = {
     "records": {"metric": "tfidf", "input": "text"},
     "long texts": {"metric": "jaccard", "unit": "word", "shingle": "3"},
@@ -20,7 +22,7 @@ _SETTINGS = {
     "vectors": {"metric": "cosine"},
 }
 _THRESHOLDS = {
-    "tfidf": 0.6,
+    "tfidf": CLUSTER_THRESHOLD,
     "containment": 0.8,
     "jaccard": 0.7,
     "weighted_jaccard": 0.7,
@@ -58,16 +60,18 @@ def _literal(value: str) -> str:
 def sample_rows(conn: sqlite3.Connection, table: str, columns: Sequence[str]) -> list[Row]:
     """Rows from all over a table, in order; or the first of one that has no rowids."""
     cells = ", ".join(
-        f"iif(typeof({name}) = 'text', substr({name}, 1, {SAMPLE_CHARACTERS}), {name})"
+        f"iif(typeof({name}) IN ('text', 'blob'), substr({name}, 1, {SAMPLE_CHARACTERS}), {name})"
         for name in map(quote, columns)
     )
     source = f"FROM {quote(table)}"
     select = f"SELECT {cells} {source}"
     first: list[Row] = conn.execute(f"{select} LIMIT {SAMPLE_ROWS + 1}").fetchall()
-    if len(first) <= SAMPLE_ROWS:
+    taken = {name.lower() for name, *_ in conn.execute(f"SELECT * {source} LIMIT 0").description}
+    rowid = next((name for name in ("rowid", "_rowid_", "oid") if name not in taken), None)
+    if len(first) <= SAMPLE_ROWS or not rowid:
         return first
     try:
-        ends = f"SELECT (SELECT min(_rowid_) {source}), (SELECT max(_rowid_) {source})"
+        ends = f"SELECT (SELECT min({rowid}) {source}), (SELECT max({rowid}) {source})"
         low, high = conn.execute(ends).fetchone()
     except sqlite3.OperationalError as error:
         if "no such column" not in str(error):
@@ -75,24 +79,38 @@ def sample_rows(conn: sqlite3.Connection, table: str, columns: Sequence[str]) ->
         return first
     if not (isinstance(low, int) and isinstance(high, int)):
         return first
-    after = f"SELECT _rowid_, {cells} {source} WHERE _rowid_ >= ? ORDER BY _rowid_ LIMIT 1"
+    after = f"SELECT {rowid}, {cells} {source} WHERE {rowid} >= ? ORDER BY 1 LIMIT 1"
     starts = (low + (high - low) * step // SAMPLE_ROWS for step in range(SAMPLE_ROWS))
     spread = {row[0]: row[1:] for start in starts for row in conn.execute(after, [start])}
     return list(spread.values()) if len(spread) > SAMPLE_ROWS // 2 else first
 
 
-def _pick(columns: list[Column]) -> tuple[list[Column], dict[str, str]]:
-    reasons = {column.name: column.reason_to_leave_out() for column in columns}
-    usable = [column for column in columns if not reasons[column.name]]
-    long = [column for column in usable if column.is_long]
-    if any(column.is_mostly_filled for column in long) or long == usable:
-        picked, otherwise = long, "short beside the texts"
+def _pick(columns: list[Column], given: Mapping[str, str]) -> tuple[list[Column], dict[str, str]]:
+    if given.get("metric") in ("cosine", "l2", "l1") or given.keys() & {"dims", "dtype"}:
+        vectors = [column for column in columns if column.holds_vectors or column.is_binary]
+        if vectors:
+            return vectors[:1], {}
+    reasons = {column: column.reason_to_leave_out() for column in columns}
+
+    def usable() -> list[Column]:
+        return [column for column in columns if not reasons[column]]
+
+    def leave_out(some: Iterable[Column], reason: str) -> None:
+        """Unless that would leave nothing."""
+        unwanted = dict.fromkeys(some, reason)
+        if any(column not in unwanted for column in usable()):
+            reasons.update(unwanted)
+
+    if any(column.is_named for column in usable()):
+        leave_out((column for column in usable() if column.is_remarks), "notes")
+    if any(column.is_long and column.is_mostly_filled for column in usable()):
+        leave_out((column for column in usable() if not column.is_long), "short beside the texts")
     else:
-        picked, otherwise = [column for column in usable if not column.is_long], "long notes"
-    if not picked:
-        picked = _last_resort(columns)
-    names = {column.name for column in picked}
-    return picked, {name: why or otherwise for name, why in reasons.items() if name not in names}
+        leave_out((column for column in usable() if column.is_long), "notes")
+        leave_out(usable()[_MOST_COLUMNS:], "too many columns")
+        leave_out(incidental(usable()), "differs between rows that otherwise match")
+    picked = usable() or _last_resort(columns)
+    return picked, {c.name: why for c, why in reasons.items() if why and c not in picked}
 
 
 def _last_resort(columns: list[Column]) -> list[Column]:
@@ -142,15 +160,14 @@ def choose(
     Raises ValueError if there is nothing to compare, or the threshold is not a similarity.
     """
     found = {name: Column(name, [row[i] for row in sample]) for i, name in enumerate(names)}
-    picked, left_out = (
-        ([found[name] for name in columns], {}) if columns else _pick([*found.values()])
-    )
-    if not picked:
-        raise ValueError("no column has any text to compare")
     given = {name: value.strip() for name, value in (options or {}).items()}
     given.update({name: given[name].lower() for name in given.keys() & {"metric", "input", "unit"}})
     threshold = read_threshold(given.pop("threshold")) if "threshold" in given else None
-    kind = _kind(picked)
+    named = [found[name] for name in columns]
+    picked, left_out = (named, {}) if named else _pick([*found.values()], given)
+    if not picked:
+        raise ValueError("no column has any text to compare")
+    kind = "vectors" if given.get("metric") in ("cosine", "l2", "l1") else _kind(picked)
     settings = _options(kind, given)
     if threshold is None and "radius" not in given:
         threshold = _THRESHOLDS.get(settings["metric"])

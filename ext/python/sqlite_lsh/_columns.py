@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import re
 from collections.abc import Sequence
 from functools import cached_property
@@ -11,14 +12,33 @@ Row = Sequence[object]
 
 LONG_TEXT = 300  # characters
 _ENOUGH_ROWS = 20  # to believe that a column has few values
+_ENOUGH_PAIRS = 5
 _ID_WORDS = {"id", "ids", "uuid", "guid", "pk", "rowid", "oid", "objectid"}
 _ID_NAMES = {"index", "idx", "row", "key", "cluster", "similarity"}
 _NUMBER_WORDS = {"no", "nr", "num", "number", "ref", "reference", "code", "key", "line", "n", "#"}
-_BOOKKEEPING_WORDS = {"created", "updated", "modified", "added", "edited", "imported", "last"}
+_BOOKKEEPING_WORDS = {
+    "created",
+    "updated",
+    "modified",
+    "added",
+    "edited",
+    "imported",
+    "last",
+    "since",
+    "joined",
+    "registered",
+    "signup",
+    "onboarded",
+}
 _AMOUNT_WORDS = {
     *("price", "amount", "total", "cost", "balance", "spend", "revenue", "salary", "quantity"),
     *("qty", "count", "score", "rating", "stock", "limit"),
 }
+_IDENTITY_WORDS = {
+    *("name", "surname", "firstname", "lastname", "title", "company", "supplier", "vendor"),
+    *("address", "addr", "street", "birth", "born", "dob", "birthday", "birthdate"),
+}
+_REMARK_WORDS = {"note", "notes", "comment", "comments", "remark", "remarks", "memo"}
 _MISSING = {"", "null", "none", "nan", "n/a", "na", "#n/a", "-", "\\n"}
 
 _RANDOM_ID = re.compile(r"\{?[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{12,}\}?", re.IGNORECASE)
@@ -39,11 +59,17 @@ _LIST = re.compile(r'\[\s*(["\d].*)?\]', re.DOTALL)
 def _text(value: object) -> str:
     if isinstance(value, bytes):
         try:
-            value = "" if b"\0" in value else value.decode()
+            # The sample may have cut the last character short.
+            value = "" if b"\0" in value else codecs.getincrementaldecoder("utf-8")().decode(value)
         except UnicodeDecodeError:
             return ""
     text = "" if value is None else str(value).strip()
     return "" if text.lower() in _MISSING else text
+
+
+def _trigrams(text: str) -> set[str]:
+    padded = f" {text[:LONG_TEXT].casefold()} "
+    return {padded[i : i + 3] for i in range(len(padded) - 2)}
 
 
 class Column:
@@ -63,6 +89,36 @@ class Column:
     @property
     def is_mostly_filled(self) -> bool:
         return len(self.texts) > 0.7 * len(self.cells)
+
+    @property
+    def is_binary(self) -> bool:
+        return self._has_blobs and not self.texts
+
+    @property
+    def is_named(self) -> bool:
+        """Whether its name says that it tells who or what a row is."""
+        return not _IDENTITY_WORDS.isdisjoint(self._words)
+
+    @property
+    def is_remarks(self) -> bool:
+        return self._words[-1] in _REMARK_WORDS
+
+    @property
+    def is_distinctive(self) -> bool:
+        """Whether two rows seldom share a value by chance."""
+        return self._distinct > len(self.texts) / 2 and median(map(len, self.texts)) >= 8
+
+    def agrees(self, a: int, b: int) -> bool:
+        ours, theirs = _trigrams(self.cells[a]), _trigrams(self.cells[b])
+        return len(ours & theirs) > 0.5 * len(ours | theirs)
+
+    def twins(self) -> list[tuple[int, int]]:
+        """Pairs of rows with one value, which few others have."""
+        rows: dict[str, list[int]] = {}
+        for row, text in enumerate(self.cells):
+            if text:
+                rows.setdefault(text.casefold(), []).append(row)
+        return [(same[0], same[1]) for same in rows.values() if 2 <= len(same) <= 6]
 
     @cached_property
     def is_long(self) -> bool:
@@ -99,7 +155,7 @@ class Column:
 
     def reason_to_leave_out(self) -> str | None:
         if not self.texts:
-            return "binary" if self._has_blobs else "empty"
+            return "binary" if self.is_binary else "empty"
         if self.is_id:
             return "an id"
         if self.holds_vectors:
@@ -114,3 +170,27 @@ class Column:
         if len(self.texts) >= _ENOUGH_ROWS and self._distinct <= 3:
             return "few values"
         return None
+
+
+def incidental(columns: Sequence[Column]) -> list[Column]:
+    """Those that hardly ever agree in rows which are plainly the same.
+
+    Rows are plainly the same if they agree in the first distinctive column, and in another.
+    """
+    distinctive = [column for column in columns if column.is_distinctive]
+    if len(distinctive) < 2:
+        return []
+    first, *others = distinctive[:6]
+    pairs = [pair for pair in first.twins()[:200] if any(other.agrees(*pair) for other in others)]
+
+    def differs(column: Column) -> bool:
+        judged = [(a, b) for a, b in pairs if column.cells[a] and column.cells[b]]
+        agreeing = sum(column.agrees(*pair) for pair in judged)
+        return len(judged) >= _ENOUGH_PAIRS and agreeing <= 0.2 * len(judged)
+
+    def size(some: Sequence[Column]) -> int:
+        return sum(len(text) for column in some for text in column.texts)
+
+    differing = [column for column in columns[1:] if not column.is_named and differs(column)]
+    # A little text hides no duplicate, and may be what tells a series' members apart.
+    return differing if size(differing) > 0.12 * size(columns) else []

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from .. import connect
-from .encoding import AS_WINDOWS_1252
+from .encoding import decode
 from .errors import CommandError
 from .terminal import Terminal
 
@@ -54,16 +54,8 @@ def open_database(
                 f"{path} is not a SQLite database. For other files, use `duplicates` or `link`"
             )
     conn = _open(f"{Path(path).absolute().as_uri()}?mode={mode}", terminal, threads)
-    conn.text_factory = _decode
+    conn.text_factory = decode
     return conn
-
-
-def _decode(text: bytes) -> str:
-    """As the extension does. The sqlite3 shell imports a Windows file without converting it."""
-    try:
-        return text.decode()
-    except UnicodeDecodeError:
-        return text.decode(errors=AS_WINDOWS_1252)
 
 
 def patiently(action: Callable[[], _Result]) -> _Result:

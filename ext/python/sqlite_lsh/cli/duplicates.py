@@ -4,15 +4,26 @@ from __future__ import annotations
 
 from argparse import Namespace
 from contextlib import closing
+from dataclasses import replace
 from itertools import chain
 
 from .._choose import Choice
 from .._export import cluster_header, cluster_rows
+from .._threshold import NEIGHBOURS, PROBED_ROWS, cluster_threshold
 from . import report
 from .arguments import request_of, table_options
 from .connections import open_scratch
 from .errors import CommandError, counted
-from .matching import Pair, choose_for, create_index, in_users_words, nearest_pairs, spread
+from .matching import (
+    Pair,
+    Searcher,
+    bound_sql,
+    choose_for,
+    create_index,
+    in_users_words,
+    is_threshold_ours,
+    spread,
+)
 from .output import Output
 from .table import Table, load
 from .terminal import Terminal
@@ -22,17 +33,34 @@ _CLUSTERS_SHOWN = 10
 _MEMBERS_SHOWN = 5
 
 
-def _find_clusters(table: Table, choice: Choice, linkage: str, terminal: Terminal) -> str:
-    if choice.threshold is None and "radius" not in choice.options:
+def _fitted(choice: Choice, searcher: Searcher) -> Choice:
+    rows = spread(searcher.table.row_count)[:PROBED_ROWS]
+    found = searcher.probe(rows, NEIGHBOURS, 0)
+    scores = [[pair.similarity for pair in pairs] for pairs in found]
+    return replace(choice, threshold=cluster_threshold(scores))
+
+
+def _find_clusters(
+    table: Table, arguments: Namespace, terminal: Terminal
+) -> tuple[Choice, Searcher]:
+    options = table_options(arguments)
+    choice = choose_for(table, table.request.columns, options)
+    if choice.threshold is None and "radius" not in options:
         raise CommandError(f"with --metric {choice.metric}, give --radius or --threshold")
-    index = create_index(table, choice, terminal)
+    report.say_columns(terminal, "Columns compared", choice)
+    searcher = Searcher(table, choice.columns, create_index(table, choice, terminal))
+    if is_threshold_ours(choice, options):
+        with terminal.stage("Choosing a threshold"):
+            choice = _fitted(choice, searcher)
+    linkage = arguments.linkage or choice.linkage
+    report.say_settings(terminal, choice, f", with {linkage} linkage")
     with terminal.stage("Finding clusters"), in_users_words(table):
         table.conn.execute(
             "INSERT INTO clusters SELECT id, cluster FROM lsh_clusters(?) "
-            "WHERE linkage = ? ORDER BY id",
-            [index, linkage],
+            f"WHERE linkage = ? {bound_sql(choice)} ORDER BY id",
+            [searcher.index, linkage],
         )
-    return index
+    return choice, searcher
 
 
 def _say_clusters(table: Table, choice: Choice, terminal: Terminal) -> None:
@@ -48,14 +76,14 @@ def _say_clusters(table: Table, choice: Choice, terminal: Terminal) -> None:
             terminal.say(f"  and {size - _MEMBERS_SHOWN:,} more")
 
 
-def _say_pairs(table: Table, choice: Choice, index: str, terminal: Terminal) -> None:
+def _say_pairs(table: Table, choice: Choice, searcher: Searcher, terminal: Terminal) -> None:
     if choice.threshold is None:
         return
     # In a large table with few duplicates, a sample of all rows might have none.
     clustered = [row for (row,) in table.conn.execute("SELECT id FROM clusters LIMIT 50")]
     rows = chain(clustered, spread(table.row_count))
     with terminal.stage("Finding examples"), in_users_words(table):
-        found = nearest_pairs(table, choice.columns, index, rows, choice.threshold / 3)
+        found = searcher.pairs_near(rows, choice.threshold)
         pairs = [Pair(similarity, *sorted(rows)) for similarity, *rows in found]
     report.say_pairs(terminal, choice.threshold, pairs, [(table, choice.columns)] * 2)
 
@@ -81,11 +109,7 @@ def run(arguments: Namespace, terminal: Terminal) -> None:
         conn.execute("CREATE TABLE clusters(id INTEGER PRIMARY KEY, cluster INTEGER)")
         choice = None
         if table.row_count:
-            choice = choose_for(table, request.columns, table_options(arguments))
-            linkage = arguments.linkage or choice.linkage
-            report.say_columns(terminal, "Columns compared", choice)
-            report.say_settings(terminal, choice, f", with {linkage} linkage")
-            index = _find_clusters(table, choice, linkage, terminal)
+            choice, searcher = _find_clusters(table, arguments, terminal)
         counts = "SELECT count(*), count(*) FILTER (WHERE id = cluster) FROM clusters"
         members, clusters = conn.execute(counts).fetchone()
         distinct = table.row_count - members + clusters
@@ -100,7 +124,7 @@ def run(arguments: Namespace, terminal: Terminal) -> None:
         )
         if choice and not terminal.quiet:
             _say_clusters(table, choice, terminal)
-            _say_pairs(table, choice, index, terminal)
+            _say_pairs(table, choice, searcher, terminal)
         terminal.say()
         if output:
             added = cluster_header(table.header)[-1]

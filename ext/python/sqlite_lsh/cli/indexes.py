@@ -10,6 +10,7 @@ from typing import Any
 from .. import repair
 from .._choose import choose, sample_rows
 from .._export import unused_name
+from .._lasting import create_index_sql, default_index_name, table_key
 from .._schema import index_names, quote
 from . import report
 from .arguments import table_options
@@ -25,22 +26,6 @@ from .writers import Result
 
 def _info(conn: sqlite3.Connection, index: str) -> dict[str, Any]:
     return dict(conn.execute("SELECT key, value FROM lsh_info(?)", [quote(index)]))
-
-
-def _key(conn: sqlite3.Connection, table: str) -> str | None:
-    """The primary key, or else a unique column that is never NULL. None where that is the rowid."""
-    columns = conn.execute(
-        'SELECT name, pk, "notnull" FROM pragma_table_info(?)', [table]
-    ).fetchall()
-    unique = conn.execute(
-        "SELECT min(info.name), origin FROM pragma_index_list(?) AS list, "
-        'pragma_index_info(list.name) AS info WHERE "unique" AND NOT partial '
-        "GROUP BY list.name HAVING count(*) = 1 ORDER BY origin != 'pk', min(cid)",
-        [table],
-    ).fetchall()
-    is_rowid_named = sum(pk > 0 for _, pk, _ in columns) == 1 and "pk" not in dict(unique).values()
-    required = {name for name, pk, not_null in columns if pk or not_null}
-    return None if is_rowid_named else next((name for name, _ in unique if name in required), None)
 
 
 def run_index(arguments: Namespace, terminal: Terminal) -> None:
@@ -59,21 +44,19 @@ def run_index(arguments: Namespace, terminal: Terminal) -> None:
             )
         except (CommandError, ValueError) as error:
             raise CommandError(f"{path}: {error}") from None
-        name = arguments.name or f"{table}_lsh"
+        name = arguments.name or default_index_name(table)
         if conn.execute(
             "SELECT 1 FROM sqlite_master WHERE name = ? COLLATE NOCASE", [name]
         ).fetchone():
             raise CommandError(
                 f"{path} already has {name!r}: give another --name, or drop that first"
             )
-        key = arguments.key and find_columns(names, [arguments.key])[0] or _key(conn, table)
-        following = f"content={quote(table)}, sync={quote(arguments.sync)}"
-        following += f", key={quote(key)}" if key else ""
+        key = arguments.key and find_columns(names, [arguments.key])[0] or table_key(conn, table)
+        create = create_index_sql(
+            name, table, choice.columns, key, choice.options_sql(), arguments.sync
+        )
         with terminal.stage("Indexing"):
-            conn.execute(
-                f"CREATE VIRTUAL TABLE {quote(name)} USING lsh("
-                f"{', '.join(map(quote, choice.columns))}, {following}, {choice.options_sql()})"
-            )
+            conn.execute(create)
             info = _info(conn, name)
             patiently(lambda: conn.execute("COMMIT"))
     report.say_columns(terminal, "Columns indexed", choice)

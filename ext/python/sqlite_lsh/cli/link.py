@@ -8,17 +8,20 @@ from contextlib import closing
 from dataclasses import replace
 
 from .._choose import Choice
+from .._threshold import CLUSTER_THRESHOLD, LINK_THRESHOLD, link_threshold
 from . import report
 from .arguments import request_of, table_options
 from .connections import open_scratch
 from .errors import CommandError, counted
 from .matching import (
     Pair,
+    Searcher,
+    bound_sql,
     choose_for,
     create_index,
     create_view,
     in_users_words,
-    nearest_pairs,
+    is_threshold_ours,
     spread,
     value_names,
 )
@@ -29,7 +32,9 @@ from .table import Table, load
 from .terminal import Terminal
 from .writers import Result
 
-_MATCHES_SHOWN = 10
+_MATCHES_SHOWN = 5
+_RIVALS = 10
+_COPY = 0.7  # the similarity from which a rival is only a duplicate of the linked row
 
 
 def _choose(left: Table, right: Table, options: Mapping[str, str]) -> tuple[Choice, Choice]:
@@ -56,23 +61,56 @@ def _choose(left: Table, right: Table, options: Mapping[str, str]) -> tuple[Choi
     return narrowed(left, ours), narrowed(right, theirs)
 
 
-def _link(left: Table, right: Table, ours: Choice, theirs: Choice, terminal: Terminal) -> str:
+def _fitted_threshold(ours: Searcher, theirs: Searcher) -> float:
+    links = ours.table.conn.execute("SELECT count(*) FROM links").fetchone()[0]
+    chosen = set(spread(links))
+    sample = [
+        link
+        for number, link in enumerate(ours.table.conn.execute("SELECT * FROM links"), 1)
+        if number in chosen
+    ]
+
+    def rival(a: int, b: int, similarity: float) -> float:
+        if similarity >= CLUSTER_THRESHOLD:  # it will be kept in any case
+            return 0
+        copies = {b, *(pair.b for pair in theirs.nearest(b, _RIVALS, _COPY))}
+        found = ours.nearest(a, _RIVALS, 0)
+        return next((pair.similarity for pair in found if pair.b not in copies), 0)
+
+    return link_threshold([(similarity, rival(a, b, similarity)) for a, b, similarity in sample])
+
+
+def _link(
+    left: Table, right: Table, arguments: Namespace, terminal: Terminal
+) -> tuple[Choice, Searcher]:
+    """Gives the right side's choice, and the left side's searcher."""
+    options = table_options(arguments)
+    ours, theirs = _choose(left, right, options)
+    report.say_columns(terminal, "Columns on the left", ours)
+    report.say_columns(terminal, "Columns on the right", theirs)
+    is_fitted = is_threshold_ours(theirs, options)
+    if is_fitted:
+        theirs = replace(theirs, threshold=LINK_THRESHOLD)
     index = create_index(right, theirs, terminal)
     view = create_view(left, ours.columns)
-    bound = "" if theirs.threshold is None else f"AND similarity >= {theirs.threshold!r}"
+    searcher = Searcher(left, ours.columns, index)
     with terminal.stage("Matching"), in_users_words(left):
         left.conn.execute(
             "INSERT INTO links SELECT a, b, similarity FROM lsh_link(?, ?) "
-            f"WHERE columns = ? {bound}",
+            f"WHERE columns = ? {bound_sql(theirs)}",
             [index, view, value_names(ours.columns)],
         )
-    return index
+        if is_fitted:
+            # Links are made best first, so a higher threshold only takes the weakest away.
+            threshold = _fitted_threshold(searcher, Searcher(right, theirs.columns, index))
+            left.conn.execute("DELETE FROM links WHERE similarity < ?", [threshold])
+            theirs = replace(theirs, threshold=threshold)
+    report.say_settings(terminal, theirs)
+    return theirs, searcher
 
 
-def _say_examples(
-    left: Table, right: Table, ours: Choice, theirs: Choice, index: str, terminal: Terminal
-) -> None:
-    conn, threshold = left.conn, theirs.threshold
+def _say_examples(ours: Searcher, right: Table, theirs: Choice, terminal: Terminal) -> None:
+    left, conn, threshold = ours.table, right.conn, theirs.threshold
     first = conn.execute("SELECT similarity, a, b FROM links LIMIT ?", [_MATCHES_SHOWN]).fetchall()
     sides = [(left, ours.columns), (right, theirs.columns)]
     if first:
@@ -91,7 +129,7 @@ def _say_examples(
 
     rows = (row for row in spread(left.row_count) if is_free("a", row))
     with terminal.stage("Finding examples"), in_users_words(left):
-        found = nearest_pairs(left, ours.columns, index, rows, threshold / 3)
+        found = ours.pairs_near(rows, threshold)
         pairs += [pair for pair in found if pair.similarity < threshold and is_free("b", pair.b)]
     report.say_pairs(terminal, threshold, pairs, sides)
 
@@ -117,16 +155,9 @@ def run(arguments: Namespace, terminal: Terminal) -> None:
         left = load(conn, "left_input", request_of(arguments, arguments.left), terminal)
         right = load(conn, "right_input", request_of(arguments, arguments.right, True), terminal)
         conn.execute("CREATE TABLE links(a INTEGER PRIMARY KEY, b INTEGER, similarity REAL)")
-        index = None
+        searcher = None
         if left.row_count and right.row_count:
-            options = table_options(arguments)
-            ours, theirs = _choose(left, right, options)
-            if theirs.metric == "tfidf" and not options.keys() & {"threshold", "radius"}:
-                theirs = replace(theirs, threshold=0.3)
-            report.say_columns(terminal, "Columns on the left", ours)
-            report.say_columns(terminal, "Columns on the right", theirs)
-            report.say_settings(terminal, theirs)
-            index = _link(left, right, ours, theirs, terminal)
+            theirs, searcher = _link(left, right, arguments, terminal)
         (count,) = conn.execute("SELECT count(*) FROM links").fetchone()
         if output:
             output.write(_result(left, right, count), terminal)
@@ -135,8 +166,8 @@ def run(arguments: Namespace, terminal: Terminal) -> None:
             f"{counted(left.row_count, 'row')} on the left, and {right.row_count - count:,} of "
             f"{right.row_count:,} on the right."
         )
-        if index and not terminal.quiet:
-            _say_examples(left, right, ours, theirs, index, terminal)
+        if searcher and not terminal.quiet:
+            _say_examples(searcher, right, theirs, terminal)
         terminal.say()
         if output:
             terminal.say(f"Wrote {counted(count, 'row')} to {output.label}.")

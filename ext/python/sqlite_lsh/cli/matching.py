@@ -7,9 +7,11 @@ import re
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from .._choose import Choice, choose
+from .encoding import decode
 from .errors import CommandError
 from .table import Table
 from .terminal import Terminal
@@ -79,27 +81,55 @@ def spread(count: int) -> list[int]:
     return list(dict.fromkeys(int(step * count) + 1 for step in steps))[:_PROBED_ROWS]
 
 
-def nearest_pairs(
-    table: Table, columns: Sequence[str], index: str, rows: Iterable[int], least: float
-) -> Iterator[Pair]:
-    """Each of these rows with its few nearest in the index. Long texts get fewer searches."""
-    conn, budget = table.conn, _PROBED_CHARACTERS
-    read = f"SELECT {value_names(columns)} FROM {table.name}_compared WHERE id = ?"
-    other = "AND rowid != :row" if index == f"{table.name}_index" else ""
-    search = (
-        f"SELECT similarity, rowid FROM {index} "
-        f"WHERE {index} MATCH :query AND k = {_NEIGHBOURS} AND similarity >= :least {other}"
-    )
-    seen = set()
-    for row in rows:
-        cells = [cell for cell in conn.execute(read, [row]).fetchone() if cell is not None]
-        texts = (c.decode(errors="replace") if isinstance(c, bytes) else str(c) for c in cells)
-        query = cells[0] if len(cells) == 1 else " ".join(texts)
-        if query in seen or query == "":
-            continue
-        seen.add(query)
-        found = conn.execute(search, {"query": query, "row": row, "least": least}).fetchall()
-        yield from (Pair(similarity, row, rowid) for similarity, rowid in found)
-        budget -= len(query) if isinstance(query, (str, bytes)) else 0
-        if budget < 0:
-            return
+@dataclass(frozen=True)
+class Searcher:
+    """Searches an index for rows of a table, which may be the indexed one."""
+
+    table: Table
+    columns: Sequence[str]
+    index: str
+
+    def _query(self, row: int) -> object:
+        read = f"SELECT {value_names(self.columns)} FROM {self.table.name}_compared WHERE id = ?"
+        cells = self.table.conn.execute(read, [row]).fetchone()
+        filled = (cell for cell in cells if cell is not None)
+        texts = (decode(cell) if isinstance(cell, bytes) else str(cell) for cell in filled)
+        return cells[0] if len(cells) == 1 else " ".join(texts)
+
+    def _search(self, row: int, query: object, count: int, least: float) -> list[Pair]:
+        index = self.index
+        other = "AND rowid != :row" if index == f"{self.table.name}_index" else ""
+        found = self.table.conn.execute(
+            f"SELECT similarity, :row, rowid FROM {index} "
+            f"WHERE {index} MATCH :query AND k = :count AND similarity >= :least {other}",
+            {"query": query, "row": row, "count": count, "least": least},
+        )
+        return list(map(Pair._make, found))
+
+    def nearest(self, row: int, count: int, least: float) -> list[Pair]:
+        return self._search(row, self._query(row), count, least)
+
+    def probe(self, rows: Iterable[int], count: int, least: float) -> Iterator[list[Pair]]:
+        """The nearest to each distinct value of these rows. Long texts get fewer searches."""
+        seen: set[object] = {None, ""}
+        budget = _PROBED_CHARACTERS
+        for row in rows:
+            query = self._query(row)
+            if query not in seen:
+                seen.add(query)
+                yield self._search(row, query, count, least)
+                budget -= len(query) if isinstance(query, (str, bytes)) else 0
+            if budget < 0:
+                return
+
+    def pairs_near(self, rows: Iterable[int], threshold: float) -> list[Pair]:
+        return [pair for pairs in self.probe(rows, _NEIGHBOURS, threshold / 3) for pair in pairs]
+
+
+def bound_sql(choice: Choice) -> str:
+    return "" if choice.threshold is None else f"AND threshold = {choice.threshold!r}"
+
+
+def is_threshold_ours(choice: Choice, options: Mapping[str, str]) -> bool:
+    """Whether it is to be fitted to the data."""
+    return choice.metric == "tfidf" and not options.keys() & {"threshold", "radius"}

@@ -81,7 +81,8 @@ def _read_text(source: Source) -> Rows:
     if not request.format and kind in (None, "csv") and _JSON_START.match(start):
         kind = "json"
     if kind in ("json", "jsonl"):
-        return json_rows.read(source, encoding, is_lines=kind == "jsonl")
+        is_lines = kind == "jsonl" and not re.match(r"\s*\[\s*\{", start)
+        return json_rows.read(source, encoding, is_lines)
     return delimited.read(source, encoding)
 
 

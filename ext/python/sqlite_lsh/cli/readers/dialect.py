@@ -127,6 +127,13 @@ def _separated(quote: str, sample: str, request: Request) -> _Trial:
             f"its lines divide as well at each {one} as at each {other}: "
             f"give {flag} {one} or {flag} {other}"
         )
+    is_prose = best.dialect.skips_space and best.dialect.separator == "," and best.width == 2
+    if is_prose and len(best.rows[0]) == 1 and not _names(best, request):
+        flag = request.flag("separator")
+        raise CommandError(
+            "it may be one column with commas in its values, or two under a title: "
+            f"give {flag} none or {flag} comma"
+        )
     return best
 
 

@@ -10,7 +10,7 @@ from itertools import chain, islice
 
 from ..._export import cell_text
 from ..cells import Typed
-from ..errors import CommandError, counted
+from ..errors import CommandError, counted, listing
 from ..limits import check_columns
 from .source import Row, Rows, Source
 
@@ -104,10 +104,11 @@ def _find(source: Source, head: list[tuple[int, list[str]]]) -> int:
 
     full = next((i for i in places if len(rows[i]) >= width), places[0])
     rivals = [i for i in places if i <= full]
-    # A title can be as wide as the table. Then a gap or a comment sign must set it apart.
+    # A title can reach as far as the table. Then something else must set it apart.
     for place in places[len(rivals) : 10]:
         is_set_apart = follows_gap(place) or rows[place - 1][0].startswith("#")
-        if (is_set_apart or likeness(full) <= 0) and likeness(place) >= 2 * min(filled[place], 3):
+        is_doubted = is_set_apart or likeness(full) <= 0 or filled[full] <= 0.6 * filled[place]
+        if is_doubted and likeness(place) > max(2, filled[place] // 2):
             rivals.append(place)
     best = max(rivals, key=lambda i: (likeness(i), i == full))
     line, score = head[best][0], likeness(best)
@@ -117,10 +118,16 @@ def _find(source: Source, head: list[tuple[int, list[str]]]) -> int:
             f"line {line} looks like data, not like column names: {cure}, "
             f"or {request.flag('no-header')} if there is none"
         )
-    if score == 0 and best > 0 and not follows_gap(best):
-        raise CommandError(
-            f"the header may be line {head[best - 1][0]} or line {line}: {cure}"
-            + (f", or {request.flag('separator')} none for one column" if filled[0] == 1 else "")
+    if score == 0 and best > 0 and filled[best - 1] > 1 and not follows_gap(best):
+        raise CommandError(f"the header may be line {head[best - 1][0]} or line {line}: {cure}")
+    if best:
+        source.note(
+            f"took line {line} for the header, and left out what is above it. If not, {cure}"
+        )
+    elif score == 0:
+        source.note(
+            f"took {listing(rows[0], 3)} for the header. "
+            f"If that is data, give {request.flag('no-header')}"
         )
     return best
 
@@ -182,13 +189,10 @@ def rows_under_header(source: Source, grid: Iterator[Numbered], has_typed: bool 
     if wanted_line == 0:
         return Rows([], _body(source, chain(head, grid), 0, []), has_typed)
     place = 0 if wanted_line else _find(source, texts)
-    line, names = texts[place]
-    if place:
-        source.note(
-            f"took line {line} for the header, and left out what is above it. "
-            f"If that is wrong, give {request.flag('header-row')}"
-        )
+    names = texts[place][1]
     repeats = [row for _, row in texts[: place + 1]]
+    if repeats[0][0].startswith("```"):  # pasted from Markdown
+        repeats.append(["```"])
     # In a plain list, the first line may be a name that really does come twice.
     if len(names) == 1 and not is_column_name(names[0], request.columns):
         repeats = [[""]]

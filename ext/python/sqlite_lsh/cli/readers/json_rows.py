@@ -195,6 +195,8 @@ def _values(source: Source, encoding: Encoding, is_lines: bool) -> Iterator[Any]
     with source.text(encoding) as text:
         cursor = _Cursor(text)
         start = cursor.peek()
+        if not start:
+            raise CommandError("it is empty")
         if start == "[" and not is_lines:
             yield from cursor.items()
             if cursor.peek():

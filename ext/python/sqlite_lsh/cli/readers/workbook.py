@@ -8,17 +8,18 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import repeat
+from itertools import islice, repeat
 from typing import Any
 
 from .. import limits
 from ..cells import Typed, whole_number
 from ..errors import CommandError, require
-from .header import Numbered, rows_under_header
+from .header import Numbered, is_column_name, rows_under_header, texts_of
 from .source import Rows, Source
 
 _CHUNK = 1 << 20
 _SHEET_ROWS = 1_048_576
+_REMARK_ROWS = 10
 _FORMULA_TAG = re.compile(rb"<(\w+:)?f[ >]")
 _ESCAPED_CONTROL = re.compile("_x(00[01][0-9A-Fa-f])_")
 _ZERO_PADDED = re.compile(r"0[0 ()-]*0")
@@ -114,8 +115,25 @@ def _grid(sheet: Any, with_formulas: Any) -> Iterator[Numbered]:
             yield number, [*map(_cell, cells, written)]
 
 
-def _has_cells(sheet: Any) -> bool:
-    return any(value is not None for row in _sheet_rows(sheet, True) for value in row)
+def _first_rows(sheet: Any) -> list[list[str]]:
+    return list(islice(filter(None, map(texts_of, _sheet_rows(sheet, True))), _REMARK_ROWS + 1))
+
+
+def _pick_sheet(source: Source, book: Any) -> str:
+    """A sheet with only a few remarks, one under another, is no rival to a table."""
+    sheets = {sheet.title: rows for sheet in book.worksheets if (rows := _first_rows(sheet))}
+    visible = [name for name in sheets if book[name].sheet_state == "visible"]
+
+    def is_table(rows: list[list[str]]) -> bool:
+        is_wide = sum(sum(map(bool, row)) > 1 for row in rows) > 1
+        is_headed = any(is_column_name(text, source.request.columns) for text in rows[0])
+        return is_wide or len(rows) > _REMARK_ROWS or (is_headed and len(rows) > 3)
+
+    tables = [name for name in visible if is_table(sheets[name])]
+    name = source.request.pick(list(sheets), "sheet", tables or visible)
+    if len(sheets) > 1 and source.request.table is None:
+        source.note(f"read the sheet {name!r}. For another, give {source.request.flag('table')}")
+    return name
 
 
 def read(source: Source) -> Rows:
@@ -127,10 +145,8 @@ def read(source: Source) -> Rows:
     with _reporting_damage():
         has_formulas = _check_archive(source)
         book = load_workbook(source.file, read_only=True, data_only=True, keep_links=False)
-        sheets = {sheet.title: sheet for sheet in book.worksheets if _has_cells(sheet)}
-        visible = [name for name, sheet in sheets.items() if sheet.sheet_state == "visible"]
-        name = source.request.pick(list(sheets), "sheet", visible)
+        name = _pick_sheet(source, book)
         written = (
             has_formulas and load_workbook(source.file, read_only=True, keep_links=False)[name]
         )
-    return rows_under_header(source, _grid(sheets[name], written), has_typed=True)
+    return rows_under_header(source, _grid(book[name], written), has_typed=True)
