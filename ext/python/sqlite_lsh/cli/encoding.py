@@ -24,7 +24,7 @@ _CODE_PAGES = [
 ]
 _CHUNK = 1 << 20
 _SAMPLE_BYTES = 100_000
-_SCANT_BYTES = 40  # outside ASCII: too few for statistics
+_SCANT_BYTES = 16  # outside ASCII: too few for statistics
 _BEYOND_ASCII = re.compile(rb"[\x80-\xff]")
 _BINARY = re.compile(rb"[\0-\x08\x0e-\x19]")
 _STRAY = re.compile("[\udc80-\udcff]")
@@ -110,7 +110,7 @@ def _looks_western(sample: bytes) -> bool:
         text = sample.decode("cp1252")
     except UnicodeDecodeError:
         return False
-    if re.search(r"[^\0-\x7f]{3}|\w[^\w\0-\x7f’´–—\xa0\xad·]\w|[ƒ†‡ˆ‰‹›˜¤¦¨¬¯¸¹‚]", text):
+    if re.search(r"[^\0-\x7f]{3}|\w[^\w\0-\x7f’´–—\xa0\xad·]\w|[ƒ†‡ˆ‰‹›˜¤¦¨¬¯¸¹‚ðþýÐÞÝ]", text):
         return False
     words = re.findall(r"[^\W\d_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", text))
     return all(word.isascii() or _WESTERN_WORD.fullmatch(word) for word in words)

@@ -12,7 +12,7 @@ from importlib.util import find_spec
 from itertools import islice
 
 from ..errors import CommandError
-from .header import HEAD_ROWS, is_column_name
+from .header import HEAD_ROWS, is_column_name, is_value
 from .source import Request
 
 SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " ", "none": ""}
@@ -101,7 +101,11 @@ def _is_one_column(trial: _Trial, request: Request) -> bool:
     if _names(trial, request) >= 2:
         return False
     if any(len(row) == 1 and is_column_name(row[0].strip(), request.columns) for row in rows[:3]):
-        return _names(trial, request) == 0
+        first = next(row for row in rows if len(row) > 1)
+        return not any(is_column_name(cell.strip(), request.columns) for cell in first[:50])
+    separator = trial.dialect.separator
+    if (separator != "," and len(rows[0]) > 1) or (separator == "\t" and trial.split > 0.3):
+        return False
     body = rows[next(i for i, row in enumerate(rows) if len(row) > 1) :]
     is_split = sum(len(row) > 1 for row in body) > 0.7 * len(body) and len(body) > 1
     return not is_split and (len(rows[0]) == 1 or trial.split < 0.3)
@@ -113,10 +117,18 @@ def _separated(quote: str, sample: str, request: Request) -> _Trial:
     if not trials:
         return _try(Dialect("", quote), sample)
 
-    def merit(trial: _Trial) -> tuple[bool, float, int, bool]:
+    def merit(trial: _Trial) -> tuple[bool, bool, float, int, bool]:
         names = _names(trial, request)
         fit = round(trial.regular + trial.split, 2)
-        return names > 1, fit, names, trial.dialect.separator == "\t"
+        first = next(row for row in trial.rows if len(row) >= trial.width)
+        is_headed = not any(is_value(cell.strip()) for cell in first)
+        return (
+            names > 1,
+            is_headed and trial.split > 0.5,
+            fit,
+            names,
+            trial.dialect.separator == "\t",
+        )
 
     best, *others = sorted(trials, key=merit, reverse=True)
     if others and merit(others[0]) == merit(best):

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
+from statistics import median_high
 
 from ..._export import cell_text
 from ..cells import Typed
@@ -22,10 +22,12 @@ _NAME_WORDS = """
     id name names first last given full surname firstname lastname title text body description
     address addr street city town state country zip postcode postal code phone tel email e mail
     company supplier vendor customer contact product sku price amount date year author authors
-    notes no number value label category type url vorname nachname firma strasse ort stadt plz nom
-    prenom adresse ville nombre direccion ciudad nome endereco cidade indirizzo naam adres
+    notes no number value label category type url path tags born
+    vorname nachname firma strasse ort stadt plz nom prenom adresse ville nombre direccion ciudad
+    nome endereco cidade indirizzo naam adres
 """
 _NAME = re.compile(rf"(?:(?:{'|'.join(_NAME_WORDS.split())}) )+")
+_PERIOD = re.compile(r"(\w{1,9}[ -])?(19|20)\d\d([ /-]Q?\d\d?)?")  # may head a column of figures
 _VALUE = re.compile(r"[-+($€£#]?\d.*|\S+@\S+\.\w+|https?://.*|.*\d{3}.*", re.DOTALL)
 
 
@@ -54,7 +56,12 @@ def is_column_name(text: str, wanted: Sequence[str] = ()) -> bool:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold()
     letters = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", spaced))
     words = re.findall(r"[^\W\d_]+", letters)
-    return not _VALUE.fullmatch(text) and bool(_NAME.fullmatch(" ".join(words) + " "))
+    return not is_value(text) and bool(_NAME.fullmatch(" ".join(words) + " "))
+
+
+def is_value(text: str) -> bool:
+    """Whether it is a number, date, code or address of some kind, as a column's name seldom is."""
+    return bool(_VALUE.fullmatch(text[:80]))
 
 
 def _likeness(row: list[str], below: list[list[str]], wanted: Sequence[str]) -> int:
@@ -63,72 +70,89 @@ def _likeness(row: list[str], below: list[list[str]], wanted: Sequence[str]) -> 
     below = [other for other in below if other != row]
     for position, text in enumerate(row[:50]):
         column = [other[position] for other in below if position < len(other) and other[position]]
-        is_of_values = sum(bool(_VALUE.fullmatch(cell[:80])) for cell in column) > 0.7 * len(column)
+        is_of_values = sum(is_value(cell) for cell in column) > 0.7 * len(column)
         if not text:
             continue
         if text in column:
             score -= 1
         elif is_column_name(text, wanted):
             score += 3
-        elif is_of_values and text[0].isdigit() and _is_period(text, column):
-            continue
-        elif is_of_values:
-            score += -1 if _VALUE.fullmatch(text[:80]) else 1
+        elif not is_value(text):
+            score += is_of_values
+        elif (
+            not _PERIOD.fullmatch(text)
+            or not is_of_values
+            or any(map(_PERIOD.fullmatch, column[:3]))
+        ):
+            score -= 1
     return score
 
 
-def _is_period(text: str, column: list[str]) -> bool:
-    """A year or a month, at the head of figures that are something else."""
-    period = re.compile(r"(19|20)\d\d\b.*")
-    return bool(period.fullmatch(text)) and not any(map(period.fullmatch, column[:3]))
+class _Head:
+    """The first rows that are not empty. A place is an index into them."""
+
+    def __init__(self, head: list[tuple[int, list[str]]], wanted: Sequence[str]) -> None:
+        self.lines = [line for line, _ in head]
+        self.rows = rows = [texts for _, texts in head]
+        self.filled = [sum(map(bool, row)) for row in rows]
+        self.likeness = [
+            _likeness(row, rows[place + 1 :], wanted)
+            for place, row in enumerate(rows[:_TITLE_ROWS])
+        ]
+        body = self.filled[len(rows) // 3 :]
+        self.width = median_high(body)
+
+    def follows_gap(self, place: int) -> bool:
+        return place > 0 and self.lines[place] > self.lines[place - 1] + 1
+
+    def _is_comment(self, place: int) -> bool:
+        return self.rows[place][0].startswith(("# ", "```")) and self.likeness[place] < 3
+
+    def _may_be_title(self, above: int, header: int) -> bool:
+        """Never for what may be a row of data, which must not be lost."""
+        filled, likeness = self.filled, self.likeness
+        if self._is_comment(above) or filled[above] <= 0.6 * filled[header]:
+            return True
+        is_set_apart = any(map(self.follows_gap, range(above + 1, header + 1)))
+        if likeness[header] > 1.5 * filled[header]:
+            return is_set_apart or (above == 0 and header == 1)
+        is_lesser = filled[above] < filled[header] or likeness[above] <= min(
+            0, likeness[header] - 1
+        )
+        return is_lesser and self.follows_gap(header) and header < 6
+
+    def candidates(self) -> list[int]:
+        places = [
+            place
+            for place in range(len(self.likeness))
+            if (self.filled[place] > 1 or self.width == 1 or self.likeness[place] >= 3)
+            and not self._is_comment(place)
+            and all(self._may_be_title(above, place) for above in range(place))
+        ]
+        return places or [0]
 
 
-def _find(source: Source, head: list[tuple[int, list[str]]]) -> int:
-    """The header's place among the first rows that are not empty."""
-    request = source.request
-    rows = [texts for _, texts in head]
-    indent = min(next(i for i, text in enumerate(row) if text) for row in rows[len(rows) // 2 :])
-    reaches = Counter(map(len, rows[len(rows) // 3 :]))
-    width = max(reaches, key=lambda reach: (reaches[reach], reach))
-    least_filled = min(2, width - indent)
-    filled = [sum(map(bool, row)) for row in rows]
-    places = [i for i in range(min(len(rows), _TITLE_ROWS)) if filled[i] >= least_filled]
-    if not places:
-        return 0
-
-    def likeness(place: int) -> int:
-        return _likeness(rows[place], rows[place + 1 :], request.columns)
-
-    def follows_gap(place: int) -> bool:
-        return place > 0 and head[place][0] > head[place - 1][0] + 1
-
-    full = next((i for i in places if len(rows[i]) >= width), places[0])
-    rivals = [i for i in places if i <= full]
-    # A title can reach as far as the table. Then something else must set it apart.
-    for place in places[len(rivals) : 10]:
-        is_set_apart = follows_gap(place) or rows[place - 1][0].startswith("#")
-        is_doubted = is_set_apart or likeness(full) <= 0 or filled[full] <= 0.6 * filled[place]
-        if is_doubted and likeness(place) > max(2, filled[place] // 2):
-            rivals.append(place)
-    best = max(rivals, key=lambda i: (likeness(i), i == full))
-    line, score = head[best][0], likeness(best)
-    cure = f"give {request.flag('header-row')} with the header's line"
-    if score < 0:
+def _find(source: Source, head: _Head) -> int:
+    """The header's place."""
+    flag, likeness = source.request.flag, head.likeness
+    places = head.candidates()
+    best = max(places, key=lambda i: (likeness[i], min(head.filled[i], max(2, head.width)), -i))
+    line, cure = head.lines[best], f"give {flag('header-row')} with the header's line"
+    if likeness[best] < 0:
         raise CommandError(
             f"line {line} looks like data, not like column names: {cure}, "
-            f"or {request.flag('no-header')} if there is none"
+            f"or {flag('no-header')} if there is none"
         )
-    if score == 0 and best > 0 and filled[best - 1] > 1 and not follows_gap(best):
-        raise CommandError(f"the header may be line {head[best - 1][0]} or line {line}: {cure}")
+    is_tied = best - 1 in places and likeness[best - 1] == likeness[best]
+    if is_tied and head.filled[best - 1] > 1 and not head.follows_gap(best):
+        raise CommandError(f"the header may be line {head.lines[best - 1]} or line {line}: {cure}")
     if best:
         source.note(
             f"took line {line} for the header, and left out what is above it. If not, {cure}"
         )
-    elif score == 0:
-        source.note(
-            f"took {listing(rows[0], 3)} for the header. "
-            f"If that is data, give {request.flag('no-header')}"
-        )
+    elif likeness[best] == 0:
+        names = listing(head.rows[0], 3)
+        source.note(f"took {names} for the header. If that is data, give {flag('no-header')}")
     return best
 
 
@@ -188,7 +212,7 @@ def rows_under_header(source: Source, grid: Iterator[Numbered], has_typed: bool 
     check_columns(max(len(row) for _, row in texts))
     if wanted_line == 0:
         return Rows([], _body(source, chain(head, grid), 0, []), has_typed)
-    place = 0 if wanted_line else _find(source, texts)
+    place = 0 if wanted_line else _find(source, _Head(texts, request.columns))
     names = texts[place][1]
     repeats = [row for _, row in texts[: place + 1]]
     if repeats[0][0].startswith("```"):  # pasted from Markdown
