@@ -1,4 +1,7 @@
 -- Imports a CSV file, lists its near-duplicate rows, and keeps the first of each group.
+-- The shell's .import wants UTF-8, commas, and the header on the first line. For a file as a
+-- spreadsheet saves it, use the command instead (docs/command.md):
+--   sqlite-lsh duplicates products.csv --unique --out clean.csv
 .import --csv sql/products.csv products
 
 -- Index the columns that identify a row. The price does not.

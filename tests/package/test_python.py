@@ -257,6 +257,30 @@ def test_install_from_source(source, repository, tmp_path):
     python("import sqlite_lsh", "db = sqlite_lsh.connect(':memory:')", SEARCH, env=variables)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_the_command_runs_in_a_new_environment(source, repository, tmp_path):
+    requirement = f"{installed.wheel()}[cli]"
+    if source == "git":
+        requirement = f"sqlite-lsh[cli] @ git+file://{repository}"
+    variables = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    options = {"env": {**variables, "CFLAGS": "-O0"}, "cwd": tmp_path}
+    run(sys.executable, "-m", "venv", "new", **options)
+    run(tmp_path / "new/bin/pip", "install", *installed.PINNED, requirement, **options)
+    command = tmp_path / "new/bin/sqlite-lsh"
+    assert run(command, **options).stdout.startswith(str(tmp_path / "new"))
+    rows = "имя;город", "Иван Петров;Москва", "Ольга Смирнова;Тверь", "Иван Петрова;Москва"
+    (tmp_path / "a.csv").write_bytes("\n".join(rows).encode("cp1251"))
+    for read, written in ("a.csv", "b.xlsx"), ("b.xlsx", "c.parquet"), ("c.parquet", "d.json"):
+        run(command, "duplicates", read, "--out", written, **options)
+    result = json.loads((tmp_path / "d.json").read_bytes())
+    assert [(row["город"], row["cluster"]) for row in result] == [
+        ("Москва", 1),
+        ("Тверь", None),
+        ("Москва", 1),
+    ]
+
+
 def test_a_missing_header_names_its_package(repository, without_xxhash, tmp_path):
     arguments = "install", "--no-build-isolation", "--target", tmp_path, repository
     finished = pip(*arguments, env={**os.environ, **without_xxhash}, check=False)

@@ -24,8 +24,8 @@ _SETTINGS = {
 _THRESHOLDS = {
     "tfidf": CLUSTER_THRESHOLD,
     "containment": 0.8,
-    "jaccard": 0.7,
-    "weighted_jaccard": 0.7,
+    "jaccard": 0.6,
+    "weighted_jaccard": 0.6,
     "hamming": 0.9,
     "cosine": 0.95,
 }

@@ -39,7 +39,8 @@ _IDENTITY_WORDS = {
     *("address", "addr", "street", "birth", "born", "dob", "birthday", "birthdate"),
 }
 _REMARK_WORDS = {"note", "notes", "comment", "comments", "remark", "remarks", "memo"}
-_MISSING = {"", "null", "none", "nan", "n/a", "na", "#n/a", "-", "\\n"}
+# Programs write these for a missing value. Two rows are no more alike for having them.
+PLACEHOLDERS = ("NULL", "null", "None", "NaN", "nan", "N/A", "n/a", "NA", "#N/A", "-", "\\N")
 
 _RANDOM_ID = re.compile(r"\{?[0-9a-f]{8}(-?[0-9a-f]{4}){3}-?[0-9a-f]{12,}\}?", re.IGNORECASE)
 _SERIAL = re.compile(r"(\D{0,12})(\d{1,18})(?:\.0)?")
@@ -64,7 +65,7 @@ def _text(value: object) -> str:
         except UnicodeDecodeError:
             return ""
     text = "" if value is None else str(value).strip()
-    return "" if text.lower() in _MISSING else text
+    return "" if text in PLACEHOLDERS else text
 
 
 def _trigrams(text: str) -> set[str]:
@@ -138,7 +139,7 @@ class Column:
         words = self._words
         if _ID_WORDS & {words[0], words[-1]} or " ".join(words) in _ID_NAMES:
             return True
-        if self._distinct < 0.98 * len(self.texts):
+        if self._distinct < 0.98 * len(self.texts) or words[-1] in ("name", "title"):
             return False
         return self._mostly(_RANDOM_ID) or self._is_serial()
 
@@ -167,7 +168,7 @@ class Column:
             return "dates of changes"
         if self._mostly(_NUMBER) and (words & _AMOUNT_WORDS or self._mostly(_AMOUNT)):
             return "amounts"
-        if len(self.texts) >= _ENOUGH_ROWS and self._distinct <= 3:
+        if len(self.texts) >= _ENOUGH_ROWS and self._distinct <= (1 if self.is_named else 3):
             return "few values"
         return None
 

@@ -5,17 +5,23 @@ from __future__ import annotations
 import csv
 import re
 from collections.abc import Hashable, Iterable, Iterator, Sequence
+from itertools import chain, compress, islice
+from types import SimpleNamespace
 from typing import Protocol
 
 Row = Sequence[object]
 
 # Some spreadsheets trim a cell before they look at it, and some take the full-width signs too.
-_FORMULA = re.compile(r"[\s\0\ufeff]*[-=+@－＝＋＠]")
+_SIGNS = "[-=+@－＝＋＠]"
+_FORMULA = re.compile(rf"[\s\0\ufeff]*{_SIGNS}")
 _NUMBER = r"[$€£¥]? ?[.,]?\d[\d.,' \xa0\u202f]*(?:[eE][-+]?\d+)? ?[%$€£¥]?"
 _PHONE = r"\+(?=(?:\D*\d){7})[\d ().\xa0/-]+(?:(?:x|ext\.?) ?\d+)?"
 # These begin like a formula, but can name no function, cell or program.
 _PLAIN = re.compile(rf" *(?:[-+]{_NUMBER}|{_PHONE}|-+|[=+@]) *")
 _LONGEST_PLAIN = 64
+_WRITTEN_AS_THEY_ARE = {str, int, float, type(None)}
+_BATCH_ROWS = 128
+_BATCH_CHARACTERS = 1_000_000
 
 
 class Writable(Protocol):
@@ -64,6 +70,28 @@ def cluster_rows(rows: Iterable[tuple[Row, Hashable]], unique: bool = False) -> 
             yield (*row, first)
 
 
+def batches(rows: Iterable[Row]) -> Iterator[list[Row]]:
+    """Short rows come many at a time, which saves Python's time, and long rows few."""
+    unread, count = iter(rows), 1
+    while batch := list(islice(unread, count)):
+        yield batch
+        length = sum(len(cell) for cell in batch[-1] if isinstance(cell, (str, bytes)))
+        count = min(2 * count, _BATCH_ROWS, _BATCH_CHARACTERS // (length + 1) + 1)
+
+
 def write_csv(out: Writable, rows: Iterable[Row], separator: str = ",") -> None:
     """Writes as RFC 4180 says, so a file must be opened with `newline=""`. A header is a row."""
-    csv.writer(out, delimiter=separator).writerows(map(csv_cell, row) for row in rows)
+    lines: list[str] = []
+    writer = csv.writer(SimpleNamespace(write=lines.append), delimiter=separator)
+    # Finds every sign that begins a cell, and some that do not.
+    suspect = re.compile(rf'{_SIGNS}(?<![^{re.escape(separator)}"\s\0\ufeff].)')
+    for batch in batches(rows):
+        lines.clear()
+        if set(map(type, chain.from_iterable(batch))) <= _WRITTEN_AS_THEY_ARE:
+            writer.writerows(batch)
+            for position in compress(range(len(batch)), map(suspect.search, lines)):
+                writer.writerow(map(csv_cell, batch[position]))
+                lines[position] = lines.pop()
+        else:
+            writer.writerows(map(csv_cell, row) for row in batch)
+        out.write("".join(lines))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import csv
 import io
 import os
 import signal
@@ -21,6 +22,7 @@ _COMMANDS = {
     "search": indexes.run_search,
     "repair": indexes.run_repair,
 }
+_EXPECTED = CommandError, csv.Error, sqlite3.Error, OSError, MemoryError, UnicodeError
 _BROKEN_PIPE = 141  # as a shell reports SIGPIPE
 
 
@@ -61,18 +63,13 @@ def main(argv: list[str]) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python complains as it exits
         return _BROKEN_PIPE
-    except (
-        KeyboardInterrupt,
-        CommandError,
-        sqlite3.Error,
-        OSError,
-        MemoryError,
-        UnicodeError,
-    ) as error:
-        # Inside SQLite, the signal's exception turns into an error of the statement.
+    except BaseException as error:
+        # SQLite and some libraries turn the signal's exception into an error of their own.
         if signals.received:
             print("sqlite-lsh: interrupted", file=sys.stderr)
             return 128 + signals.received
+        if not isinstance(error, _EXPECTED):
+            raise
         print(f"sqlite-lsh: {printable(_explain(error))}", file=sys.stderr)
         return 1
     return 0

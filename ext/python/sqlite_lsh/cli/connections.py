@@ -23,7 +23,7 @@ _MOST_THREADS = 8
 
 def _spare_cores() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores, _MOST_THREADS) if cores and cores > 1 else 0
+    return min((cores or 1) - 1, _MOST_THREADS)
 
 
 def _open(name: str, terminal: Terminal, threads: int | None) -> sqlite3.Connection:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from collections.abc import Iterable
 from contextlib import closing
 from dataclasses import replace
 from itertools import chain
 
 from .._choose import Choice
-from .._export import cluster_header, cluster_rows
+from .._export import Row, cluster_header
 from .._threshold import NEIGHBOURS, PROBED_ROWS, cluster_threshold
 from . import report
 from .arguments import request_of, table_options
@@ -80,7 +81,7 @@ def _say_pairs(table: Table, choice: Choice, searcher: Searcher, terminal: Termi
     if choice.threshold is None:
         return
     # In a large table with few duplicates, a sample of all rows might have none.
-    clustered = [row for (row,) in table.conn.execute("SELECT id FROM clusters LIMIT 50")]
+    clustered = [row for (row,) in table.conn.execute("SELECT id FROM clusters LIMIT 30")]
     rows = chain(clustered, spread(table.row_count))
     with terminal.stage("Finding examples"), in_users_words(table):
         found = searcher.pairs_near(rows, choice.threshold)
@@ -89,16 +90,17 @@ def _say_pairs(table: Table, choice: Choice, searcher: Searcher, terminal: Termi
 
 
 def _result(table: Table, unique: bool, count: int) -> Result:
-    selected = table.conn.execute(
-        f"SELECT cluster, {table.cells_sql()} FROM {table.name} "
-        f"LEFT JOIN clusters ON id = {table.name}.rowid ORDER BY {table.name}.rowid"
+    """A cluster is named by its lowest rowid, which is the number of its first row."""
+    rowid = f"{table.name}.rowid"
+    cells = [*table.stored, "typed"] if table.has_typed else table.stored
+    rows: Iterable[Row] = table.conn.execute(
+        f"SELECT {', '.join([*cells, 'cluster'])} FROM {table.name} "
+        f"LEFT JOIN clusters ON id = {rowid} "
+        f"WHERE {'id IS cluster' if unique else '1'} ORDER BY {rowid}"
     )
     if table.has_typed:
-        rows = ((table.restore(row[1:]), row[0]) for row in selected)
-    else:
-        rows = ((row[1:-1], row[0]) for row in selected)
-    header = cluster_header(table.header)
-    return Result(header, cluster_rows(rows, unique), count, table.has_typed, table.parquet_types)
+        rows = ((*table.restore(row[:-1]), row[-1]) for row in rows)
+    return Result(cluster_header(table.header), rows, count, table.has_typed, table.parquet_types)
 
 
 def run(arguments: Namespace, terminal: Terminal) -> None:

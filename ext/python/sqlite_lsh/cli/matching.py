@@ -11,14 +11,15 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from .._choose import Choice, choose
+from .._columns import PLACEHOLDERS
 from .encoding import decode
 from .errors import CommandError
 from .table import Table
 from .terminal import Terminal
 
-# Programs write these for a missing value. Two rows are no more alike for having them.
-_PLACEHOLDERS = r"'NULL', 'null', 'None', 'NaN', 'nan', 'N/A', 'n/a', 'NA', '#N/A', '-', '\N'"
+_PLACEHOLDERS = ", ".join(f"'{text}'" for text in PLACEHOLDERS)
 _PROBED_ROWS = 400
+_MANY_ROWS = 100_000
 _PROBED_CHARACTERS = 2_000_000
 _NEIGHBOURS = 5
 
@@ -77,8 +78,9 @@ def create_index(table: Table, choice: Choice, terminal: Terminal) -> str:
 
 def spread(count: int) -> list[int]:
     """Numbers from 1 to `count`, in an order of which every beginning covers the whole range."""
+    wanted = _PROBED_ROWS if count < _MANY_ROWS else _PROBED_ROWS // 4  # a search costs more there
     steps = (step * 0.6180339887498949 % 1 for step in range(3 * _PROBED_ROWS))
-    return list(dict.fromkeys(int(step * count) + 1 for step in steps))[:_PROBED_ROWS]
+    return list(dict.fromkeys(int(step * count) + 1 for step in steps))[:wanted]
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import stat
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from itertools import chain
 from pathlib import Path
 from typing import IO, cast
 
@@ -110,7 +111,9 @@ class Output:
                 os.replace(draft.name, self._path)
 
     def write(self, result: Result, terminal: Terminal) -> None:
-        result = result._replace(rows=terminal.counting(result.rows), bom=self._bom)
+        result = result._replace(
+            rows=chain.from_iterable(terminal.counting(result.rows)), bom=self._bom
+        )
         with (
             terminal.stage(f"Writing {self.label}", result.row_count, " rows"),
             self._opened() as file,

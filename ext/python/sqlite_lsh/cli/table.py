@@ -7,6 +7,8 @@ import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain, count
 from typing import Any
 
 from .._choose import sample_rows
@@ -18,6 +20,8 @@ from .readers import open_rows
 from .readers.header import plain_name
 from .readers.source import Request, Row, Rows
 from .terminal import Terminal
+
+_PARAMETERS = 4000  # in one INSERT
 
 
 @dataclass
@@ -33,7 +37,7 @@ class Table:
     has_typed: bool
     parquet_types: list[Any]
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
         return distinct_names(self.header)
 
@@ -51,11 +55,8 @@ class Table:
     def sample(self) -> list[Row]:
         return sample_rows(self.conn, self.name, self.stored)
 
-    def cells_sql(self) -> str:
-        """What to SELECT for `restore`."""
-        return ", ".join(f"{self.name}.{column}" for column in (*self.stored, "typed"))
-
     def restore(self, selected: Row) -> Row:
+        """Takes the stored columns, and then `typed`."""
         *cells, typed = selected
         if isinstance(typed, bytes):
             originals = pickle.loads(typed)
@@ -63,7 +64,7 @@ class Table:
         return cells
 
     def row(self, number: int) -> Row:
-        sql = f"SELECT {self.cells_sql()} FROM {self.name} WHERE rowid = ?"
+        sql = f"SELECT {', '.join([*self.stored, 'typed'])} FROM {self.name} WHERE rowid = ?"
         return self.restore(self.conn.execute(sql, [number]).fetchone())
 
 
@@ -71,9 +72,13 @@ def distinct_names(header: Sequence[str]) -> list[str]:
     """An empty name becomes `column_3`, and the second `name` becomes `name_2`."""
     names: list[str] = []
     seen: set[str] = set()
+    taken = set(map(str.casefold, header))
     for number, name in enumerate(header, 1):
         if not name or name.casefold() in seen:
-            name = unused_name(name or f"column_{number}", [*header, *names])
+            stem = name or f"column_{number}"
+            numbered = chain([stem], (f"{stem}_{suffix}" for suffix in count(2)))
+            name = next(other for other in numbered if other.casefold() not in taken)
+            taken.add(name.casefold())
         names.append(name)
         seen.add(name.casefold())
     return names
@@ -97,56 +102,55 @@ def find_columns(names: Sequence[str], wanted: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(found))
 
 
+def _with_typed(row: Row) -> Row:
+    typed = {f"c{i}": cell for i, cell in enumerate(row) if type(cell) is Typed}
+    if not typed:
+        return (None, *row)
+    cells = (
+        (cell.text if cell.compared is None else cell.compared) if type(cell) is Typed else cell
+        for cell in row
+    )
+    return (pickle.dumps(typed), *cells)
+
+
 class _Loader:
     """Widens the table whenever a row is longer than any before."""
 
     def __init__(self, conn: sqlite3.Connection, name: str, source: Rows) -> None:
-        self._conn, self._name, self._source = conn, name, source
-        self._longer: Row | None = None
-        self.width = 0
+        self._conn, self._name, self._has_typed = conn, name, source.has_typed
+        self.width = max(1, len(source.header))
         self.count = 0
+        limits.check_columns(self.width)
+        conn.execute(f"CREATE TABLE {name}(typed, {', '.join(f'c{i}' for i in range(self.width))})")
 
-    def _with_typed(self, row: Row) -> Row:
-        typed = {f"c{i}": cell for i, cell in enumerate(row) if type(cell) is Typed}
-        if not typed:
-            return (*row, None)
-        cells = (
-            (cell.text if cell.compared is None else cell.compared) if type(cell) is Typed else cell
-            for cell in row
-        )
-        return (*cells, pickle.dumps(typed))
-
-    def _fitting(self, rows: Iterator[Row]) -> Iterator[Row]:
-        width, has_typed = self.width, self._source.has_typed
-        row, self._longer = self._longer, None
-        row = next(rows, None) if row is None else row
-        while row is not None:
-            if len(row) > width:
-                self._longer = row
-                return
-            if len(row) < width:
-                row = (*row, *[None] * (width - len(row)))
-            self.count += 1
-            yield self._with_typed(row) if has_typed else row
-            row = next(rows, None)
-
-    def load(self, rows: Iterator[Row]) -> None:
-        width = max(1, len(self._source.header))
+    def _widen(self, width: int) -> None:
         limits.check_columns(width)
-        columns = [f"c{i}" for i in range(width)]
-        self._conn.execute(f"CREATE TABLE {self._name}(typed, {', '.join(columns)})")
-        while True:
-            self.width = len(columns)
-            filled = columns + ["typed"] * self._source.has_typed
-            marks = ", ".join("?" * len(filled))
-            insert = f"INSERT INTO {self._name}({', '.join(filled)}) VALUES ({marks})"
-            self._conn.executemany(insert, self._fitting(rows))
-            if self._longer is None:
-                return
-            limits.check_columns(len(self._longer))
-            for position in range(self.width, len(self._longer)):
-                columns.append(f"c{position}")
-                self._conn.execute(f"ALTER TABLE {self._name} ADD COLUMN {columns[-1]}")
+        for position in range(self.width, width):
+            self._conn.execute(f"ALTER TABLE {self._name} ADD COLUMN c{position}")
+        self.width = max(self.width, width)
+
+    def add(self, rows: list[Row]) -> None:
+        widths = set(map(len, rows))
+        if widths != {self.width}:
+            self._widen(max(widths))
+            rows = [(*row, *[None] * (self.width - len(row))) for row in rows]
+        if self._has_typed:
+            rows = list(map(_with_typed, rows))
+        marks = f"({'?' if self._has_typed else 'NULL'}{', ?' * self.width})"
+        step = _PARAMETERS // (self.width + 1)
+        for start in range(0, len(rows), step):
+            some = rows[start : start + step]
+            insert = f"INSERT INTO {self._name} VALUES {', '.join([marks] * len(some))}"
+            try:
+                self._conn.execute(insert, list(chain.from_iterable(some)))
+            except UnicodeEncodeError as error:
+                number = self.count + next(
+                    n for n, row in enumerate(some, 1) if error.object in row
+                )
+                raise CommandError(
+                    f"row {number:,} has half of a surrogate pair, which is no character"
+                ) from None
+            self.count += len(some)
 
 
 def _bounded(rows: Iterator[Row], most_bytes: int) -> Iterator[Row]:
@@ -163,12 +167,8 @@ def _load(conn: sqlite3.Connection, name: str, request: Request, terminal: Termi
         rows = _bounded(source.rows, source.most_bytes) if source.most_bytes else source.rows
         loader = _Loader(conn, name, source)
         conn.execute("BEGIN")
-        try:
-            loader.load(terminal.counting(rows))
-        except UnicodeEncodeError:
-            raise CommandError(
-                f"row {loader.count:,} has half of a surrogate pair, which is no character"
-            ) from None
+        for batch in terminal.counting(rows):
+            loader.add(batch)
         conn.execute("COMMIT")
     extra = range(len(source.header) + 1, loader.width + 1)
     header = source.header + [unused_name(f"column_{number}", source.header) for number in extra]

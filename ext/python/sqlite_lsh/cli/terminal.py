@@ -8,13 +8,13 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
-from typing import Any, TextIO, TypeVar
+from typing import Any, TextIO
 
-_Item = TypeVar("_Item")
+from .._export import Row, batches
+
 # Escape sequences would drive the terminal, and changes of direction would garble the line.
 _CONTROLS = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _DELAY = 0.5  # seconds before a stage is worth showing
-_ITEMS_A_TICK = 256
 
 
 def printable(text: str) -> str:
@@ -74,8 +74,7 @@ class Terminal:
             print(f"{self._unshown[1]}... (the cli extra adds a progress bar)", file=sys.stderr)
             self._unshown = None
 
-    def counting(self, items: Iterable[_Item]) -> Iterator[_Item]:
-        for count, item in enumerate(items, 1):
-            if not count % _ITEMS_A_TICK:
-                self.tick(_ITEMS_A_TICK)
-            yield item
+    def counting(self, rows: Iterable[Row]) -> Iterator[list[Row]]:
+        for batch in batches(rows):
+            yield batch
+            self.tick(len(batch))

@@ -173,6 +173,7 @@ def _write_parquet(file: IO[bytes], result: Result) -> None:
                         _arrow_column(cells, kinds[position])
                 except (pyarrow.ArrowException, TypeError, ValueError):
                     kinds[position] = pyarrow.string()
+        seen[-1] = seen[-1] or {int}  # `cluster`, where no row has a match
         for position, types in enumerate(seen):
             if kinds[position] is None:
                 only = plain.get(types.pop()) if len(types) == 1 else None

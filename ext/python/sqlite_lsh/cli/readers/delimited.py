@@ -3,45 +3,59 @@
 from __future__ import annotations
 
 import csv
+import io
 import re
+from collections import deque
 from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
 from typing import TextIO
 
 from .. import limits
 from ..encoding import Encoding
 from ..errors import CommandError
 from .dialect import Dialect, find_dialect
-from .header import HEAD_ROWS, Numbered, rows_under_header
+from .header import HEAD_CHARACTERS, HEAD_ROWS, Block, rows_under_header
 from .source import Rows, Source
 
 _SEPARATOR_LINE = re.compile(r'"?sep=(\\t|.)"?[,;\t ]*\r?\n?', re.IGNORECASE)
-_SAMPLE_CHARACTERS = 1_000_000
+_BLOCK_CHARACTERS = 1 << 15
 _END_OF_FILE = "\x1a"  # DOS programs write it
 
 
 class _Lines:
-    """Bounds the length of a line, and remembers the last."""
+    """Reads whole lines a block at a time, and bounds their length."""
 
     def __init__(self, text: TextIO) -> None:
         self._text = text
+        self.unread: deque[str] = deque()
         self.count = 0
         self.last = ""
 
+    def fill(self) -> bool:
+        if self.unread:
+            return True
+        block = self._text.read(_BLOCK_CHARACTERS) + self._text.readline(limits.CELL_CHARACTERS)
+        lines = io.StringIO(block, newline="").readlines()
+        if lines and len(lines[-1]) >= limits.CELL_CHARACTERS:
+            raise limits.too_long(f"line {self.count + len(lines):,}")
+        if "\0" in block:
+            number = next(n for n, line in enumerate(lines, self.count + 1) if "\0" in line)
+            raise CommandError(
+                f"line {number:,} has a NUL character: the file is damaged, or needs --encoding"
+            )
+        if "\ufeff" in block:  # where files were joined
+            lines = [line.removeprefix("\ufeff") for line in lines]
+        if block.endswith(_END_OF_FILE):
+            lines[-1] = lines[-1].rstrip(_END_OF_FILE)
+        self.unread.extend(lines)
+        return bool(lines)
+
     def __iter__(self) -> Iterator[str]:
-        read, most = self._text.readline, limits.CELL_CHARACTERS
-        while (line := read(most + 1)) and line != _END_OF_FILE:
+        while self.fill():
             self.count += 1
-            if len(line) > most:
-                raise limits.too_long(f"line {self.count:,}")
-            if "\0" in line:
-                raise CommandError(
-                    f"line {self.count:,} has a NUL character: the file is damaged, "
-                    "or needs --encoding"
-                )
-            if line[0] == "\ufeff":  # where files were joined
-                line = line[1:]
-            self.last = line
-            yield line
+            self.last = self.unread.popleft()
+            yield self.last
 
 
 def _split_with_stray_quotes(line: str, dialect: Dialect) -> list[str] | None:
@@ -64,46 +78,53 @@ def _split_with_stray_quotes(line: str, dialect: Dialect) -> list[str] | None:
     return cells
 
 
-def _grid(source: Source, encoding: Encoding, dialect: Dialect, skip: int) -> Iterator[Numbered]:
+def _next_row(source: Source, lines: _Lines, dialect: Dialect) -> list[str]:
+    start = lines.count + 1
+    try:
+        return next(dialect.reader(lines))
+    except csv.Error as error:
+        if "field limit" in str(error):
+            raise limits.too_long(f"a cell from line {start:,} on") from None
+    cells = _split_with_stray_quotes(lines.last, dialect) if lines.count == start else None
+    if cells is None:
+        raise CommandError(
+            f"line {start:,} opens a quote that is not properly closed: correct it, or give "
+            f"{source.request.flag('quote')} none if quotes are ordinary characters in this file"
+        )
+    return cells
+
+
+def _grid(source: Source, encoding: Encoding, dialect: Dialect, skip: int) -> Iterator[Block]:
     with source.text(encoding) as text:
         lines = _Lines(text)
-        unread = iter(lines)
-        for _ in range(skip):
-            next(unread)
-        reader = dialect.reader(unread)
-        start = lines.count + 1
-        while True:
-            try:
-                for row in reader:
-                    yield start, row
-                    start = lines.count + 1
-                return
-            except csv.Error as error:
-                if "field limit" in str(error):
-                    raise limits.too_long(f"a cell from line {start:,} on") from None
-                is_one_line = lines.count == start
-                cells = _split_with_stray_quotes(lines.last, dialect) if is_one_line else None
-                if cells is None:
-                    raise CommandError(
-                        f"line {start:,} opens a quote that is not properly closed: correct it, "
-                        f"or give {source.request.flag('quote')} none if quotes are ordinary "
-                        "characters in this file"
-                    ) from None
-                yield start, cells
-                start = lines.count + 1
+        deque(islice(lines, skip), maxlen=0)
+        while lines.fill():
+            source.terminal.tick()
+            rows = []
+            with suppress(csv.Error):
+                rows = list(dialect.reader(lines.unread))
+            end = lines.count + len(lines.unread)
+            if len(rows) == len(lines.unread):  # a row to a line
+                yield lines.count + 1, rows
+                lines.count = end
+                lines.unread.clear()
+            while lines.count < end:
+                yield lines.count + 1, [_next_row(source, lines, dialect)]
 
 
 def read(source: Source, encoding: Encoding) -> Rows:
     csv.field_size_limit(limits.CELL_CHARACTERS)
     head, size = [], 0
+    above = (source.request.header_row or 1) - 1
     with source.text(encoding) as text:
-        for line in _Lines(text):
+        for line in islice(_Lines(text), above, None):
             head.append(line)
             size += len(line)
-            if len(head) > 10 * HEAD_ROWS or (size > _SAMPLE_CHARACTERS and len(head) > 2):
+            if len(head) > 10 * HEAD_ROWS or (size > HEAD_CHARACTERS and len(head) > 2):
                 break
-    declared = _SEPARATOR_LINE.fullmatch(head[0]) if head else None
-    skip = max(bool(declared), (source.request.header_row or 1) - 1)
-    sample = "".join(line[:_SAMPLE_CHARACTERS] for line in head[skip:])
+    with source.text(encoding) as text:
+        declared = _SEPARATOR_LINE.fullmatch(text.readline(100))
+    skip = max(bool(declared), above)
+    sample = "".join(line[:HEAD_CHARACTERS] for line in head[skip - above :])
     dialect = find_dialect(sample, source.request, declared and declared[1].replace("\\t", "\t"))
-    return rows_under_header(source, _grid(source, encoding, dialect, min(skip, len(head))))
+    return rows_under_header(source, _grid(source, encoding, dialect, skip))

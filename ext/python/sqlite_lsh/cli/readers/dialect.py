@@ -170,6 +170,8 @@ def find_dialect(sample: str, request: Request, declared: str | None) -> Dialect
     """`declared` is the separator that a `sep=` line names."""
     quote = '"' if request.quote is None else request.quote
     separator = declared if request.separator is None else request.separator
+    if quote and quote in (separator or _USUAL):
+        raise CommandError(f"{quote!r} cannot be both the quote and the separator")
     if separator is None:
         trial = _separated(quote, sample, request)
     else:

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
-from itertools import chain, islice
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, compress
+from operator import eq, itemgetter
 from statistics import median_high
+from typing import Any
 
 from ..._export import cell_text
 from ..cells import Typed
@@ -14,9 +16,12 @@ from ..errors import CommandError, counted, listing
 from ..limits import check_columns
 from .source import Row, Rows, Source
 
-Numbered = tuple[int, Row]  # with its line, or its row of a sheet
+Block = tuple[
+    int, Sequence[Row]
+]  # rows on lines that follow each other, after the first line's number
 
 HEAD_ROWS = 200
+HEAD_CHARACTERS = 1_000_000
 _TITLE_ROWS = 40
 _NAME_WORDS = """
     id name names first last given full surname firstname lastname title text body description
@@ -106,7 +111,8 @@ class _Head:
         return place > 0 and self.lines[place] > self.lines[place - 1] + 1
 
     def _is_comment(self, place: int) -> bool:
-        return self.rows[place][0].startswith(("# ", "```")) and self.likeness[place] < 3
+        row = self.rows[place]
+        return row[0].startswith(("# ", "```")) and sum(map(is_column_name, row)) <= len(row) // 2
 
     def _may_be_title(self, above: int, header: int) -> bool:
         """Never for what may be a row of data, which must not be lost."""
@@ -114,11 +120,10 @@ class _Head:
         if self._is_comment(above) or filled[above] <= 0.6 * filled[header]:
             return True
         is_set_apart = any(map(self.follows_gap, range(above + 1, header + 1)))
-        if likeness[header] > 1.5 * filled[header]:
-            return is_set_apart or (above == 0 and header == 1)
-        is_lesser = filled[above] < filled[header] or likeness[above] <= min(
-            0, likeness[header] - 1
-        )
+        if likeness[header] > 1.5 * filled[header] and filled[header] >= min(2, filled[above]):
+            return is_set_apart or (header == filled[above] == 1 and " " in "".join(self.rows[0]))
+        has_value = any(map(is_value, self.rows[above])) and likeness[above] < likeness[header]
+        is_lesser = filled[above] < filled[header] or (has_value and likeness[above] <= 0)
         return is_lesser and self.follows_gap(header) and header < 6
 
     def candidates(self) -> list[int]:
@@ -160,65 +165,95 @@ def _is_blank(row: Row) -> bool:
     return not any(cell is not None and (type(cell) is not str or cell.strip()) for cell in row)
 
 
-def _body(
-    source: Source, rows: Iterator[Numbered], width: int, repeats: list[list[str]]
-) -> Iterator[Row]:
+class _Body:
     """Leaves out empty rows, and the header and the title where they come again."""
-    starts = {plain_name(repeat[0]) for repeat in repeats}
-    spellings = {
-        mark + spell(repeat[0])
-        for repeat in repeats
-        for spell in (str, str.lower, str.upper, str.title)
-        for mark in ("", "\ufeff")
-    }
-    folded = [[plain_name(text) for text in repeat] for repeat in repeats]
-    repeated = long = first_long = 0
-    for line, row in rows:
-        first = row[0] if row else None
-        start = first.strip() if type(first) is str else first
-        if not start and _is_blank(row):
-            continue
-        is_suspect = start in spellings or (start is None and "" in starts)
-        if is_suspect and [plain_name(text) for text in texts_of(row)] in folded:
-            repeated += 1
-            continue
-        if len(row) > width:
-            row = row[: max(width, len(texts_of(row)))]
-            if len(row) > width:
-                long, first_long = long + 1, first_long or line
-        yield row
-    if repeated:
-        source.note(f"left out {counted(repeated, 'row')} that only repeated the header or title")
-    if long and repeats:
-        source.note(
-            f"line {first_long:,} has more cells than the header, as {counted(long, 'row')} in all "
-            "did. They are kept in extra columns"
-        )
+
+    def __init__(self, source: Source, width: int, repeats: list[list[str]]) -> None:
+        self._source, self._width = source, width
+        self._repeats = [list(map(plain_name, repeat)) for repeat in repeats]
+        self._suspect_starts = {""} | {
+            spell(repeat[0])
+            for repeat in repeats
+            for spell in (str, str.lower, str.upper, str.title)
+        }
+        self._repeated = self._long = self._first_long = 0
+
+    def _is_regular(self, rows: Sequence[Any]) -> bool:
+        """A quick test, which spares most blocks a look at each row."""
+        if not self._width or set(map(len, rows)) != {self._width}:
+            return False
+        starts = list(map(itemgetter(0), rows))
+        if set(map(type, starts)) != {str}:
+            return False
+        suspects = compress(rows, map(self._suspect_starts.__contains__, map(str.strip, starts)))
+        return not any(_is_blank(row) or self._is_repeat(row) for row in suspects)
+
+    def _kept(self, first_line: int, rows: Sequence[Row]) -> Iterator[Row]:
+        for line, row in enumerate(rows, first_line):
+            if _is_blank(row):
+                continue
+            if _text(row[0]).strip() in self._suspect_starts and self._is_repeat(row):
+                self._repeated += 1
+                continue
+            if len(row) > self._width:
+                row = row[: max(self._width, len(texts_of(row)))]
+            if len(row) > self._width:
+                self._long += 1
+                self._first_long = self._first_long or line
+            yield row
+
+    def _is_repeat(self, row: Row) -> bool:
+        texts = texts_of(row)
+        rivals = [repeat for repeat in self._repeats if len(repeat) == len(texts)]
+        return any(all(map(eq, map(plain_name, texts), repeat)) for repeat in rivals)
+
+    def blocks(self, grid: Iterable[Block]) -> Iterator[Iterable[Row]]:
+        for line, rows in grid:
+            yield rows if self._is_regular(rows) else self._kept(line, rows)
+        if self._repeated:
+            count = counted(self._repeated, "row")
+            self._source.note(f"left out {count} that only repeated the header or title")
+        if self._long and self._width:
+            self._source.note(
+                f"{counted(self._long, 'row')} had more cells than the header, the first at line "
+                f"{self._first_long:,}. Those cells are kept in extra columns"
+            )
 
 
-def rows_under_header(source: Source, grid: Iterator[Numbered], has_typed: bool = False) -> Rows:
-    request = source.request
-    wanted_line = request.header_row
-    if wanted_line:
-        grid = (numbered for numbered in grid if numbered[0] >= wanted_line)
-    head = list(islice((numbered for numbered in grid if not _is_blank(numbered[1])), HEAD_ROWS))
-    texts = [(line, trimmed) for line, row in head if (trimmed := texts_of(row))]
-    if len(texts) < len(head):
-        head = [numbered for numbered in head if texts_of(numbered[1])]
+def _take_head(grid: Iterator[Block], first_line: int) -> list[tuple[int, Row]]:
+    """Whole blocks, without their empty rows."""
+    head: list[tuple[int, Row]] = []
+    size = 0
+    for start, rows in grid:
+        for line, row in enumerate(rows, start):
+            if line >= first_line and (texts := texts_of(row)):
+                check_columns(len(texts))
+                head.append((line, row))
+                size += sum(map(len, texts))
+        if len(head) >= HEAD_ROWS or (size > HEAD_CHARACTERS and len(head) > 3):
+            break
+    return head
+
+
+def rows_under_header(source: Source, grid: Iterator[Block], has_typed: bool = False) -> Rows:
+    request, wanted_line = source.request, source.request.header_row
+    head = _take_head(grid, wanted_line or 0)
     if not head:
         raise CommandError(
             f"it has nothing from line {wanted_line} on" if wanted_line else "it is empty"
         )
-    check_columns(max(len(row) for _, row in texts))
-    if wanted_line == 0:
-        return Rows([], _body(source, chain(head, grid), 0, []), has_typed)
-    place = 0 if wanted_line else _find(source, _Head(texts, request.columns))
-    names = texts[place][1]
-    repeats = [row for _, row in texts[: place + 1]]
-    if repeats[0][0].startswith("```"):  # pasted from Markdown
+    texts = [(line, texts_of(row)) for line, row in head[:HEAD_ROWS]]
+    if wanted_line is None:
+        above = _find(source, _Head(texts, request.columns)) + 1
+    else:
+        above = min(wanted_line, 1)
+    repeats = [row for _, row in texts[:above]]
+    names = repeats[-1] if repeats else []
+    if texts[0][1][0].startswith("```"):  # pasted from Markdown
         repeats.append(["```"])
     # In a plain list, the first line may be a name that really does come twice.
     if len(names) == 1 and not is_column_name(names[0], request.columns):
-        repeats = [[""]]
-    body = _body(source, chain(head[place + 1 :], grid), len(names), repeats)
-    return Rows(names, body, has_typed)
+        repeats = []
+    blocks = chain(((line, [row]) for line, row in head[above:]), grid)
+    rows = chain.from_iterable(_Body(source, len(names), repeats).blocks(blocks))
+    return Rows(names, rows, has_typed)

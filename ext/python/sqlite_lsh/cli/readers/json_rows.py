@@ -231,7 +231,7 @@ def read(source: Source, encoding: Encoding, is_lines: bool) -> Rows:
     first = list(islice(values, 1))
     values = chain(first, values)
     if first and type(first[0]) is list:
-        grid = ([*map(_cell, row if type(row) is list else [row])] for row in values)
+        grid = ([[*map(_cell, row if type(row) is list else [row])]] for row in values)
         return rows_under_header(source, enumerate(grid, 1), has_typed=True)
     header: list[str] = []
     return Rows(header, _object_rows(values, header), has_typed=True)

@@ -49,7 +49,8 @@ class Request:
         alike = [name for name in names if name.casefold().strip() == self.table.casefold().strip()]
         if self.table in names or alike:
             return self.table if self.table in names else alike[0]
-        raise CommandError(f"it has no {kind} {self.table!r}, only {listing(usual)}")
+        cure = f": give {self.flag('table')}" if self.flag_prefix != "--" else ""
+        raise CommandError(f"it has no {kind} {self.table!r}, only {listing(usual)}{cure}")
 
 
 @dataclass

@@ -14,7 +14,7 @@ from typing import Any
 from .. import limits
 from ..cells import Typed, whole_number
 from ..errors import CommandError, require
-from .header import Numbered, is_column_name, rows_under_header, texts_of
+from .header import Block, is_column_name, rows_under_header, texts_of
 from .source import Rows, Source
 
 _CHUNK = 1 << 20
@@ -108,11 +108,11 @@ def _sheet_rows(sheet: Any, values_only: bool) -> Iterator[Any]:
         yield row
 
 
-def _grid(sheet: Any, with_formulas: Any) -> Iterator[Numbered]:
+def _grid(sheet: Any, with_formulas: Any) -> Iterator[Block]:
     formulas = _sheet_rows(with_formulas, True) if with_formulas else repeat(repeat(None))
     with _reporting_damage():
         for number, (cells, written) in enumerate(zip(_sheet_rows(sheet, False), formulas), 1):
-            yield number, [*map(_cell, cells, written)]
+            yield number, [[*map(_cell, cells, written)]]
 
 
 def _first_rows(sheet: Any) -> list[list[str]]:

@@ -1,0 +1,227 @@
+"""Workbooks, JSON, Parquet, SQLite and folders, in and out."""
+
+import datetime
+import gzip
+import json
+import random
+import sqlite3
+import zipfile
+from contextlib import closing
+from decimal import Decimal
+from pathlib import Path
+
+import openpyxl
+import pyarrow
+import pytest
+from command.suppliers import CLUSTERED, HEADER, RECORDS, ROWS, TABLE, as_csv, words
+from pyarrow import parquet
+
+LINES = "".join(json.dumps(record) + "\n" for record in RECORDS)
+
+
+def save_workbook(**sheets):
+    book = openpyxl.Workbook()
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save("in.xlsx")
+    return book
+
+
+def save_database(script, rows=ROWS):
+    with closing(sqlite3.connect("in.db")) as db, db:
+        db.execute(f"CREATE TABLE suppliers({', '.join(HEADER)})")
+        db.executemany("INSERT INTO suppliers VALUES (?, ?, ?, ?, ?, ?)", rows)
+        db.executescript(script)
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("in.json", json.dumps(RECORDS, indent=1)),
+        ("in.json", json.dumps(RECORDS, ensure_ascii=False).encode("utf-16")),
+        ("in.json", json.dumps({"tags": ["a"], "result": {"items": RECORDS, "n": 8}})),
+        ("in.json", json.dumps(TABLE)),
+        ("in.json", LINES),
+        ("in.jsonl", "\ufeff" + LINES.replace("\n", "\r\n\r\n")),
+        ("in.jsonl", LINES[:200] + LINES[200:].replace('"name"', '"NAME"')),
+        ("in.jsonl", json.dumps(RECORDS)),
+        ("in.jsonl", "\n".join(map(json.dumps, TABLE))),
+        ("in.ndjson.gz", gzip.compress(LINES.encode())),
+        ("in", LINES),
+    ],
+    ids=range(11),
+)
+def test_json_in_every_shape(clustered, name, content):
+    assert clustered(name, content) == CLUSTERED
+
+
+@pytest.mark.parametrize("suffix", ["csv", "tsv", "xlsx", "json", "jsonl", "parquet", "csv.gz"])
+def test_what_is_written_reads_back(command, clustered, suffix):
+    Path("in.csv").write_bytes(as_csv().encode())
+    command("duplicates", "in.csv", "--out", f"out.{suffix}")
+    Path(f"out.{suffix}").rename("unnamed")
+    header, *rows = clustered("unnamed")
+    assert header == [*CLUSTERED[0], "cluster_2"]
+    assert rows == [[*row, row[-1]] for row in CLUSTERED[1:]]
+
+
+def test_json_values_keep_their_spelling(command, clustered):
+    members = (
+        '"a": 1.10, "b": 12345678901234567890123, "c": true, "d": null, "e": "007", "f": 1E5, '
+        '"g": {"x": [1.0, "é"]}, "h": -3, "name": "=1+1"'
+    )
+    row = clustered("in.jsonl", f"{{{members}}}")[1]
+    assert row[:6] == ["1.10", "12345678901234567890123", "true", "", "007", "1E5"]
+    assert row[6:] == ['{"x": [1.0, "é"]}', "-3", "'=1+1", ""]
+    command("duplicates", "in.jsonl", "--out", "out.jsonl")
+    assert Path("out.jsonl").read_text("utf-8") == f'{{{members}, "cluster": null}}\n'
+
+
+def test_json_longer_than_its_buffer(command):
+    rng = random.Random(1)
+    records = [{"name": words(rng, 2) + '\\"é', "n": rng.random(), "ok": True} for _ in range(3000)]
+    Path("in.json").write_text(json.dumps({"data": records}))
+    command("duplicates", "in.json", "-q", "--out", "out.json")
+    assert json.loads(Path("out.json").read_bytes()) == [{**r, "cluster": None} for r in records]
+
+
+def test_the_keys_of_nested_objects_are_not_compared(clustered):
+    records = [
+        {"who": {"a rather long key that every row has": name}} for name in ("Al", "Bo", "Al")
+    ]
+    assert [row[-1] for row in clustered("in.json", json.dumps(records))[1:]] == ["1", "", "1"]
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (LINES + '{"name": oops}\n' + LINES, "line 9 is not valid JSON"),
+        (json.dumps(RECORDS)[:-1], "not valid JSON"),
+        (json.dumps({"old": RECORDS, "new": RECORDS}), "'old', 'new' with --table"),
+        (json.dumps({"name": {"0": "a", "1": "b"}}), "orient='records'"),
+        ('[{"name": "a"}, {"name": "\\ud83d"}]', "row 2 has half of a surrogate pair"),
+        ('[{"name": ["\\ud83d"]}]', "row 1 has half of a surrogate pair"),
+        ("[" * 100_000, "nested too deeply"),
+        ("", "it is empty"),
+    ],
+    ids=range(8),
+)
+def test_bad_json(refusal, content, cause):
+    assert cause in refusal("in.json", content)
+
+
+def test_a_workbook_with_a_title_and_remarks(clustered):
+    save_workbook(About=[["Read me"]], Data=[["Suppliers"], [], *([None, *row] for row in TABLE)])
+    assert clustered("in.xlsx") == CLUSTERED
+
+
+def test_two_sheets_need_a_choice(clustered, refusal):
+    save_workbook(Old=TABLE[:3], New=TABLE)
+    assert "'Old', 'New' with --table" in refusal("in.xlsx")
+    assert clustered("in.xlsx", None, "--table", "new") == CLUSTERED
+
+
+def test_a_workbooks_values_stay_as_typed(command, clustered):
+    values = ["Acme", "007", 501, 123456789012345, 0.1, datetime.datetime(2024, 3, 1), True]
+    book = save_workbook(Data=[["name", "code", "zip", "number", "x", "date", "ok"], values])
+    book["Data"]["C2"].number_format = "00000"
+    book["Data"]["F2"].number_format = "dd/mm/yyyy"
+    book.save("in.xlsx")
+    texts = ["Acme", "007", "00501", "123456789012345", "0.1", "2024-03-01", "TRUE", ""]
+    assert clustered("in.xlsx")[1] == texts
+    command("duplicates", "in.xlsx", "--out", "out.xlsx")
+    cells = openpyxl.load_workbook("out.xlsx").active[2]
+    assert [cell.value for cell in cells] == [*values, None]
+    assert (cells[2].number_format, cells[5].number_format) == ("00000", "dd/mm/yyyy")
+
+
+def test_a_workbook_gets_no_formula_and_loses_no_digit(command, clustered):
+    texts = ["=1+1", "+SUM(A1)", "@x", "-2+3", "#N/A", "007", "a\x07b\rc", "<r>x</r>"]
+    records = [{"=name": text, "n": 2**60 + 1} for text in texts]
+    Path("in.json").write_text(json.dumps(records))
+    command("duplicates", "in.json", "--out", "out.xlsx")
+    with zipfile.ZipFile("out.xlsx") as book:
+        assert b"<f>" not in book.read("xl/worksheets/sheet1.xml")
+    command("duplicates", "out.xlsx", "--header-row", 1, "--out", "back.json")
+    back = [(row["=name"], row["n"]) for row in json.loads(Path("back.json").read_bytes())]
+    assert back == [(text, str(2**60 + 1)) for text in texts]
+
+
+def test_a_formula_with_no_result_is_read_as_its_text(clustered):
+    save_workbook(Data=[["name", "city"], ["=1+1", "Rome"]])
+    assert clustered("in.xlsx")[1] == ["'=1+1", "Rome", ""]
+
+
+def test_damaged_binary_files(refusal):
+    save_workbook(Data=TABLE)
+    assert "damaged" in refusal("cut.xlsx", Path("in.xlsx").read_bytes()[:-300])
+    parquet.write_table(pyarrow.Table.from_pylist(RECORDS), "in.parquet")
+    assert "as Parquet" in refusal("cut.parquet", Path("in.parquet").read_bytes()[:-30])
+    save_database("")
+    assert "malformed" in refusal("cut.db", Path("in.db").read_bytes()[:-4096])
+
+
+def test_parquet_keeps_its_types(command, clustered):
+    table = pyarrow.table(
+        {
+            "name": pyarrow.array(["Acme", "Acme", None]).dictionary_encode(),
+            "price": [Decimal("1.10"), None, Decimal("-2.00")],
+            "day": [datetime.date(2024, 3, 1), None, None],
+            "seen": pyarrow.array([1, 2, None], pyarrow.timestamp("ns", "UTC")),
+            "big": pyarrow.array([2**64 - 1, 1, None], pyarrow.uint64()),
+            "ratio": pyarrow.array([0.1, float("inf"), None], pyarrow.float32()),
+            "tags": [["a"], [], None],
+            "place": [{"city": "Rome"}, None, None],
+            "ok": [True, False, None],
+            "logo": [b"\0\xff", None, b""],
+            "nothing": [None] * 3,
+        }
+    )
+    parquet.write_table(table, "in.parquet")
+    assert clustered("in.parquet")[1][:3] == ["Acme", "1.10", "2024-03-01"]
+    command("duplicates", "in.parquet", "--column", "name", "--out", "out.parquet")
+    written = parquet.read_table("out.parquet")
+    assert written["cluster"].to_pylist() == [1, 1, None]
+    assert written.drop_columns("cluster").equals(parquet.read_table("in.parquet"))
+
+
+def test_a_database_is_read_in_order_and_left_alone(command, clustered):
+    save_database("CREATE INDEX covering ON suppliers(name, id, street, city, postcode, balance)")
+    command("index", "in.db", "suppliers")
+    before = Path("in.db").read_bytes()
+    assert clustered("in.db") == clustered("in.db.gz", gzip.compress(before)) == CLUSTERED
+    assert Path("in.db").read_bytes() == before
+
+
+def test_two_tables_need_a_choice(clustered, refusal):
+    save_database('CREATE VIEW "odd ""view" AS SELECT * FROM suppliers')
+    assert "with --table" in refusal("in.db")
+    assert clustered("in.db", None, "--table", 'ODD "view') == CLUSTERED
+
+
+def test_a_folder_of_texts_and_pages(command, clustered):
+    rng = random.Random(1)
+    story, other, script = (words(rng, 150) + " café" for _ in range(3))
+    page = (
+        f"<style>p {{ {script} }}</style><script>'<p>{script}'</script><!-- {script} --><p>%s</p>"
+    )
+    marked_up = story.replace("é", "&eacute;").replace(" ", "</p><p>", 5).replace("x", "<b>x</b>")
+    Path("docs/deep").mkdir(parents=True)
+    for name, content in {
+        "a.txt": story.encode("utf-16"),
+        "b.html": (page % other).encode("cp1252"),
+        "deep/c.HTM": (page % marked_up).encode(),
+        "d.png": bytes(range(256)),
+        ".hidden": story.encode(),
+    }.items():
+        Path("docs", name).write_bytes(content)
+    assert clustered("docs") == [
+        ["path", "text", "cluster"],
+        ["a.txt", story, "1"],
+        ["b.html", other, ""],
+        ["deep/c.HTM", story, "1"],
+    ]
+    assert "'d.png'" in clustered.notes
+    assert "MinHash" in command("duplicates", "docs").out
