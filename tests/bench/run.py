@@ -21,6 +21,7 @@ SECTIONS = [
     "names",
     "passages",
     "quality",
+    "choices",
     "vectors",
     "families",
     "hamming",

@@ -31,7 +31,7 @@ def choice_for(table, *given):
         ("Preis", lambda i: f"{i * 7 % 50},99", "amounts"),
         ("active", lambda i: "yes" if i % 2 else "no", "few values"),
         ("fax", lambda i: None, "empty"),
-        ("logo", lambda i: b"\x89PNG\0", "binary"),
+        ("logo", lambda i: b"\x89PNG\0" if i % 9 else "none yet", "binary"),
         ("history", lambda i: words(80) if i % 5 == 0 else "", "notes"),
         ("Buyer's comment", lambda i: words(4), "notes"),
         ("shop name", lambda i: f"Shop {i}", None),

@@ -105,8 +105,9 @@ def test_the_keys_of_nested_objects_are_not_compared(clustered):
         ('[{"name": ["\\ud83d"]}]', "row 1 has half of a surrogate pair"),
         ("[" * 100_000, "nested too deeply"),
         ("", "it is empty"),
+        ("[{}, {}]", "no column has any text"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_bad_json(refusal, content, cause):
     assert cause in refusal("in.json", content)

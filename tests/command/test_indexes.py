@@ -94,6 +94,7 @@ def test_a_stale_index_sends_the_user_to_repair(command):
     [
         (["index", "typo.db", "t"], "typo.db: No such file"),
         (["repair", "typo.db"], "typo.db: No such file"),
+        (["index", "a.db", "v"], "is a view"),
         (["index", "a.db", "other"], "no table 'other'"),
         (["index", "a.db", 'my "t', "--column", "town"], "no column 'town'"),
         (["index", "a.db", 'my "t', "--name", 'MY "t'], "another --name"),
@@ -104,6 +105,7 @@ def test_a_stale_index_sends_the_user_to_repair(command):
 )
 def test_a_mistake_is_named_and_changes_nothing(command, arguments, cause):
     fill("(id, name, city)")
+    plain_sql("CREATE VIEW v AS SELECT 'a' AS name")
     before = Path("a.db").read_bytes()
     assert cause in command(*arguments, status=1).err
     assert [path.read_bytes() for path in Path().iterdir()] == [before]

@@ -115,7 +115,7 @@ def _pick(columns: list[Column], given: Mapping[str, str]) -> tuple[list[Column]
 
 def _last_resort(columns: list[Column]) -> list[Column]:
     """Where no column says who or what a row is."""
-    filled = [column for column in columns if column.texts]
+    filled = [column for column in columns if column.texts and not column.is_binary]
     structured = [column for column in filled if column.holds_vectors or column.holds_lists]
     return structured[:1] or [column for column in filled if not column.is_id] or filled
 

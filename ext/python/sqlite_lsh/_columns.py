@@ -57,13 +57,16 @@ _VECTOR = re.compile(r"\[(\s*[-+]?\d*\.?\d+([eE][-+]?\d+)?\s*,){7}")
 _LIST = re.compile(r'\[\s*(["\d].*)?\]', re.DOTALL)
 
 
+def _decode(blob: bytes) -> str | None:
+    """None for binary data. The sample may have cut the last character short."""
+    if blob.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return blob.decode("utf-16", "ignore")
+    return None if re.search(rb"[\0-\x08\x0e-\x19]", blob) else blob.decode(errors="replace")
+
+
 def _text(value: object) -> str:
     if isinstance(value, bytes):
-        try:
-            # The sample may have cut the last character short.
-            value = "" if b"\0" in value else codecs.getincrementaldecoder("utf-8")().decode(value)
-        except UnicodeDecodeError:
-            return ""
+        value = _decode(value)
     text = "" if value is None else str(value).strip()
     return "" if text in PLACEHOLDERS else text
 
@@ -78,7 +81,9 @@ class Column:
         self.name = name
         self.cells = [_text(value) for value in values]
         self.texts = [text for text in self.cells if text]
-        self._has_blobs = any(isinstance(value, bytes) for value in values)
+        self.is_binary = any(
+            isinstance(value, bytes) and _decode(value) is None for value in values
+        )
         self._distinct = len({text.casefold() for text in self.texts})
         spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
         self._words = re.findall(r"[^\W\d_]+|#", spaced.lower()) or [""]
@@ -90,10 +95,6 @@ class Column:
     @property
     def is_mostly_filled(self) -> bool:
         return len(self.texts) > 0.7 * len(self.cells)
-
-    @property
-    def is_binary(self) -> bool:
-        return self._has_blobs and not self.texts
 
     @property
     def is_named(self) -> bool:
@@ -155,7 +156,7 @@ class Column:
         return is_dense or is_sorted or is_named
 
     def reason_to_leave_out(self) -> str | None:
-        if not self.texts:
+        if self.is_binary or not self.texts:
             return "binary" if self.is_binary else "empty"
         if self.is_id:
             return "an id"

@@ -184,7 +184,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     index.add_argument("--name", metavar="N", help="of the index (default: TABLE_lsh)")
     index.add_argument("--key", metavar="C", help="a unique column (default: the table's key)")
-    syncs = "log", "triggers", "manual"
+    syncs = "log", "triggers"
     index.add_argument("--sync", choices=syncs, default="log", help="how it follows (default: log)")
     _add_table_options(index)
 

@@ -7,7 +7,7 @@ import io
 import re
 import sys
 from collections.abc import Callable, Iterator
-from typing import IO, Any, NamedTuple
+from typing import IO, NamedTuple
 
 from .errors import CommandError, require
 
@@ -122,11 +122,12 @@ def _code_page(sample: bytes) -> str | None:
     require("chardet", "guessing an encoding other than UTF-8, unless --encoding names it,")
     import chardet
 
-    # The chardet for Python 3.9 cannot be told what to expect.
-    usual: dict[str, Any] = (
-        {"include_encodings": _CODE_PAGES} if sys.version_info >= (3, 10) else {}
-    )
-    guess = chardet.detect(sample, **usual)["encoding"]
+    if sys.version_info >= (3, 10):
+        guess = chardet.detect(sample, include_encodings=_CODE_PAGES)["encoding"]
+    else:  # its chardet takes any Latin code page for the Western one
+        found = chardet.detect(sample)
+        guess = found["encoding"] if found["confidence"] > 0.8 else None
+        guess = "cp1252" if _looks_western(sample) else guess
     if not guess:
         return None
     is_western = sample.decode(guess, "replace") == sample.decode("cp1252", "replace")

@@ -8,7 +8,7 @@ from contextlib import closing
 from typing import Any
 
 from .. import repair
-from .._choose import choose, sample_rows
+from .._choose import Choice, choose, sample_rows
 from .._export import unused_name
 from .._lasting import create_index_sql, default_index_name, table_key
 from .._schema import index_names, quote
@@ -23,9 +23,28 @@ from .table import find_columns
 from .terminal import Terminal
 from .writers import Result
 
+_RESERVED = {"rowid", "k", "similarity", "distance", "recall", "verify", "signature"}
+
 
 def _info(conn: sqlite3.Connection, index: str) -> dict[str, Any]:
     return dict(conn.execute("SELECT key, value FROM lsh_info(?)", [quote(index)]))
+
+
+def _columns_of(conn: sqlite3.Connection, table: str) -> list[str]:
+    return [name for name, *_ in conn.execute(f"SELECT * FROM {quote(table)} LIMIT 0").description]
+
+
+def _plan(conn: sqlite3.Connection, table: str, arguments: Namespace) -> tuple[Choice, str | None]:
+    """The index's settings and its key."""
+    if conn.execute(
+        "SELECT 1 FROM sqlite_master WHERE name = ? AND type = 'view'", [table]
+    ).fetchone():
+        raise CommandError(f"{table!r} is a view, which an index cannot follow: name a table")
+    names = _columns_of(conn, table)
+    key = find_columns(names, [arguments.key])[0] if arguments.key else table_key(conn, table)
+    columns = find_columns(names, arguments.column)
+    usable = columns or [name for name in names if name.lower() not in _RESERVED] or names
+    return choose(usable, sample_rows(conn, table, usable), columns, table_options(arguments)), key
 
 
 def run_index(arguments: Namespace, terminal: Terminal) -> None:
@@ -34,14 +53,7 @@ def run_index(arguments: Namespace, terminal: Terminal) -> None:
         patiently(lambda: conn.execute("BEGIN IMMEDIATE"))
         try:
             table = pick_table(conn, Request(path, table=arguments.table))
-            names = [
-                name
-                for name, *_ in conn.execute(f"SELECT * FROM {quote(table)} LIMIT 0").description
-            ]
-            columns = find_columns(names, arguments.column)
-            choice = choose(
-                names, sample_rows(conn, table, names), columns, table_options(arguments)
-            )
+            choice, key = _plan(conn, table, arguments)
         except (CommandError, ValueError) as error:
             raise CommandError(f"{path}: {error}") from None
         name = arguments.name or default_index_name(table)
@@ -51,7 +63,6 @@ def run_index(arguments: Namespace, terminal: Terminal) -> None:
             raise CommandError(
                 f"{path} already has {name!r}: give another --name, or drop that first"
             )
-        key = arguments.key and find_columns(names, [arguments.key])[0] or table_key(conn, table)
         create = create_index_sql(
             name, table, choice.columns, key, choice.options_sql(), arguments.sync
         )
@@ -87,12 +98,11 @@ def _nearest(
         bound = "1"
     search = f"FROM {name} WHERE {name} MATCH ? AND k = ? AND {bound}"
     found = conn.execute(f"SELECT {key}, similarity {search}", [value, limit]).fetchall()
-    table, key = (
-        (quote(info["content"]), info["content_key"]) if info["content"] else (name, "rowid")
-    )
-    columns = [column for column, *_ in conn.execute(f"SELECT * FROM {table} LIMIT 0").description]
+    table, key = (info["content"], info["content_key"]) if info["content"] else (index, "rowid")
+    columns = _columns_of(conn, table)
     extra = [] if key.casefold() in map(str.casefold, columns) else [key]
-    read = f"SELECT {', '.join(map(quote, extra + columns))} FROM {table} WHERE {quote(key)} = ?"
+    cells = ", ".join(map(quote, extra + columns))
+    read = f"SELECT {cells} FROM {quote(table)} WHERE {quote(key)} = ?"
     rows = [
         (*row, round(similarity, 6))
         for identity, similarity in found

@@ -53,7 +53,7 @@ class Table:
         return [stored[name] for name in names]
 
     def sample(self) -> list[Row]:
-        return sample_rows(self.conn, self.name, self.stored)
+        return sample_rows(self.conn, self.name, self.stored) if self.stored else []
 
     def restore(self, selected: Row) -> Row:
         """Takes the stored columns, and then `typed`."""
