@@ -147,7 +147,10 @@ def test_link_leaves_out_what_only_one_side_has(command):
     assert [row["similarity"] for row in linked(command)] == ["1.0"] * 9
 
 
-def test_link_drops_matches_that_chance_explains(command):
+@pytest.mark.parametrize("is_large", [False, True])
+def test_link_drops_matches_that_chance_explains(command, monkeypatch, is_large):
+    if is_large:
+        monkeypatch.setattr("sqlite_lsh.cli.link._MANY_ROWS", 0)
     rng = random.Random(1)
     towns = [words(rng, 2) for _ in range(12)]
     rows = [[str(i), word(rng) + " " + word(rng), rng.choice(towns)] for i in range(200)]

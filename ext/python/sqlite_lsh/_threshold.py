@@ -9,9 +9,16 @@ CLUSTER_THRESHOLD = 0.6
 LINK_THRESHOLD = 0.3
 NEIGHBOURS = 50
 PROBED_ROWS = 100
+_GOLDEN_RATIO = 0.6180339887498949
 _STRICTEST = 0.8
 _ENOUGH = 30  # rows or links to judge from
 _CLEAR_LEAD = 0.15
+
+
+def spread(count: int, wanted: int = PROBED_ROWS) -> list[int]:
+    """Numbers from 1 to `count`, in an order of which every beginning covers the whole range."""
+    steps = (step * _GOLDEN_RATIO % 1 for step in range(3 * wanted if count else 0))
+    return list(dict.fromkeys(int(step * count) + 1 for step in steps))[:wanted]
 
 
 def cluster_threshold(neighbours: Sequence[Sequence[float]]) -> float:

@@ -10,7 +10,7 @@ from itertools import chain
 
 from .._choose import Choice
 from .._export import Row, cluster_header
-from .._threshold import NEIGHBOURS, PROBED_ROWS, cluster_threshold
+from .._threshold import NEIGHBOURS, cluster_threshold, spread
 from . import report
 from .arguments import request_of, table_options
 from .connections import open_scratch
@@ -21,9 +21,9 @@ from .matching import (
     bound_sql,
     choose_for,
     create_index,
+    example_rows,
     in_users_words,
     is_threshold_ours,
-    spread,
 )
 from .output import Output
 from .table import Table, load
@@ -35,7 +35,7 @@ _MEMBERS_SHOWN = 5
 
 
 def _fitted(choice: Choice, searcher: Searcher) -> Choice:
-    rows = spread(searcher.table.row_count)[:PROBED_ROWS]
+    rows = spread(searcher.table.row_count)
     found = searcher.probe(rows, NEIGHBOURS, 0)
     scores = [[pair.similarity for pair in pairs] for pairs in found]
     return replace(choice, threshold=cluster_threshold(scores))
@@ -82,7 +82,7 @@ def _say_pairs(table: Table, choice: Choice, searcher: Searcher, terminal: Termi
         return
     # In a large table with few duplicates, a sample of all rows might have none.
     clustered = [row for (row,) in table.conn.execute("SELECT id FROM clusters LIMIT 30")]
-    rows = chain(clustered, spread(table.row_count))
+    rows = chain(clustered, example_rows(table.row_count))
     with terminal.stage("Finding examples"), in_users_words(table):
         found = searcher.pairs_near(rows, choice.threshold)
         pairs = [Pair(similarity, *sorted(rows)) for similarity, *rows in found]

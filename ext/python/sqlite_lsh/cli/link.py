@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import sqlite3
 from argparse import Namespace
 from collections.abc import Iterator, Mapping
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 
 from .._choose import Choice
-from .._threshold import CLUSTER_THRESHOLD, LINK_THRESHOLD, link_threshold
+from .._threshold import CLUSTER_THRESHOLD, LINK_THRESHOLD, link_threshold, spread
 from . import report
 from .arguments import request_of, table_options
 from .connections import open_scratch
@@ -20,9 +22,9 @@ from .matching import (
     choose_for,
     create_index,
     create_view,
+    example_rows,
     in_users_words,
     is_threshold_ours,
-    spread,
     value_names,
 )
 from .output import Output
@@ -33,6 +35,8 @@ from .terminal import Terminal
 from .writers import Result
 
 _MATCHES_SHOWN = 5
+_MANY_ROWS = 10_000
+_JUDGED_LINKS = 400
 _RIVALS = 10
 _COPY = 0.7  # the similarity from which a rival is only a duplicate of the linked row
 
@@ -61,15 +65,18 @@ def _choose(left: Table, right: Table, options: Mapping[str, str]) -> tuple[Choi
     return narrowed(left, ours), narrowed(right, theirs)
 
 
-def _fitted_threshold(ours: Searcher, theirs: Searcher) -> float:
-    links = ours.table.conn.execute("SELECT count(*) FROM links").fetchone()[0]
-    chosen = set(spread(links))
-    sample = [
-        link
-        for number, link in enumerate(ours.table.conn.execute("SELECT * FROM links"), 1)
-        if number in chosen
-    ]
+def _sample_of_links(conn: sqlite3.Connection) -> list[Pair]:
+    chosen = set(spread(conn.execute("SELECT count(*) FROM links").fetchone()[0], _JUDGED_LINKS))
+    links = conn.execute("SELECT similarity, a, b FROM links")
+    return [Pair(*link) for number, link in enumerate(links, 1) if number in chosen]
 
+
+def _likely_links(ours: Searcher) -> list[Pair]:
+    rows = spread(ours.table.row_count, _JUDGED_LINKS)
+    return [pair for pairs in ours.probe(rows, 1, LINK_THRESHOLD) for pair in pairs]
+
+
+def _fitted_threshold(sample: list[Pair], ours: Searcher, theirs: Searcher) -> float:
     def rival(a: int, b: int, similarity: float) -> float:
         if similarity >= CLUSTER_THRESHOLD:  # it will be kept in any case
             return 0
@@ -77,7 +84,7 @@ def _fitted_threshold(ours: Searcher, theirs: Searcher) -> float:
         found = ours.nearest(a, _RIVALS, 0)
         return next((pair.similarity for pair in found if pair.b not in copies), 0)
 
-    return link_threshold([(similarity, rival(a, b, similarity)) for a, b, similarity in sample])
+    return link_threshold([(similarity, rival(a, b, similarity)) for similarity, a, b in sample])
 
 
 def _link(
@@ -94,17 +101,21 @@ def _link(
     index = create_index(right, theirs, terminal)
     view = create_view(left, ours.columns)
     searcher = Searcher(left, ours.columns, index)
+    fit = partial(_fitted_threshold, ours=searcher, theirs=Searcher(right, theirs.columns, index))
     with terminal.stage("Matching"), in_users_words(left):
+        # Real links are the better guide, but making them at the lowest threshold is slow.
+        is_large = left.row_count > _MANY_ROWS
+        if is_fitted and is_large:
+            theirs = replace(theirs, threshold=fit(_likely_links(searcher)))
         left.conn.execute(
             "INSERT INTO links SELECT a, b, similarity FROM lsh_link(?, ?) "
             f"WHERE columns = ? {bound_sql(theirs)}",
             [index, view, value_names(ours.columns)],
         )
-        if is_fitted:
+        if is_fitted and not is_large:
             # Links are made best first, so a higher threshold only takes the weakest away.
-            threshold = _fitted_threshold(searcher, Searcher(right, theirs.columns, index))
-            left.conn.execute("DELETE FROM links WHERE similarity < ?", [threshold])
-            theirs = replace(theirs, threshold=threshold)
+            theirs = replace(theirs, threshold=fit(_sample_of_links(left.conn)))
+            left.conn.execute("DELETE FROM links WHERE similarity < ?", [theirs.threshold])
     report.say_settings(terminal, theirs)
     return theirs, searcher
 
@@ -127,7 +138,7 @@ def _say_examples(ours: Searcher, right: Table, theirs: Choice, terminal: Termin
     def is_free(side: str, row: int) -> bool:
         return not conn.execute(f"SELECT 1 FROM links WHERE {side} = ?", [row]).fetchone()
 
-    rows = (row for row in spread(left.row_count) if is_free("a", row))
+    rows = (row for row in example_rows(left.row_count) if is_free("a", row))
     with terminal.stage("Finding examples"), in_users_words(left):
         found = ours.pairs_near(rows, threshold)
         pairs += [pair for pair in found if pair.similarity < threshold and is_free("b", pair.b)]

@@ -12,13 +12,14 @@ from typing import NamedTuple
 
 from .._choose import Choice, choose
 from .._columns import PLACEHOLDERS
+from .._threshold import spread
 from .encoding import decode
 from .errors import CommandError
 from .table import Table
 from .terminal import Terminal
 
 _PLACEHOLDERS = ", ".join(f"'{text}'" for text in PLACEHOLDERS)
-_PROBED_ROWS = 400
+_EXAMPLE_ROWS = 400
 _MANY_ROWS = 100_000
 _PROBED_CHARACTERS = 2_000_000
 _NEIGHBOURS = 5
@@ -76,11 +77,9 @@ def create_index(table: Table, choice: Choice, terminal: Terminal) -> str:
     return index
 
 
-def spread(count: int) -> list[int]:
-    """Numbers from 1 to `count`, in an order of which every beginning covers the whole range."""
-    wanted = _PROBED_ROWS if count < _MANY_ROWS else _PROBED_ROWS // 4  # a search costs more there
-    steps = (step * 0.6180339887498949 % 1 for step in range(3 * _PROBED_ROWS))
-    return list(dict.fromkeys(int(step * count) + 1 for step in steps))[:wanted]
+def example_rows(count: int) -> list[int]:
+    """Fewer in a large table, where a search costs more."""
+    return spread(count, _EXAMPLE_ROWS if count < _MANY_ROWS else _EXAMPLE_ROWS // 4)
 
 
 @dataclass(frozen=True)
