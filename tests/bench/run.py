@@ -22,6 +22,7 @@ SECTIONS = [
     "passages",
     "quality",
     "choices",
+    "records",
     "vectors",
     "families",
     "hamming",
