@@ -134,9 +134,11 @@ bool sort_rowids(Task *task, int64_t *rowids, size_t count) {
 
 bool unique_words(Task *task, uint64_t *words, size_t *count) {
   size_t all = *count, kept = all > 0;
+  uint64_t last = all ? words[0] : 0;
   for (size_t i = 1; i < all; i++) {
-    words[kept] = words[i];
-    kept += words[kept] != words[kept - 1];
+    uint64_t word = words[kept] = words[i];
+    kept += word != last;
+    last = word;
     if (i % SORT_STRIDE == 0 && !task_work(task, (size_t)2 * SORT_STRIDE)) return false;
   }
   *count = kept;

@@ -104,7 +104,14 @@ static void set_need(GridMatcher *matcher, size_t word) {
   const PrefixLists *lists = matcher->lists;
   double need = lists->measure->least_overlap(lists->threshold, matcher->needs_size,
                                               matcher->columns.at[word * WORD_COLUMNS].set.size);
-  matcher->grids[word / GRID_WORDS]->needs[word % GRID_WORDS] = (float)need;
+  float *halves = matcher->grids[word / GRID_WORDS]->needs[word % GRID_WORDS];
+  halves[0] = halves[1] = (float)need;
+}
+
+static void clear_grid(Grid *grid) {
+  memset(grid, 0, sizeof *grid);
+  for (size_t word = 0; word < GRID_WORDS; word++)
+    grid->needs[word][0] = grid->needs[word][1] = INFINITY;
 }
 
 static void add_column(GridMatcher *matcher, const ListedSet *set) {
@@ -122,11 +129,11 @@ static void add_column(GridMatcher *matcher, const ListedSet *set) {
   matcher->columns.at[word * WORD_COLUMNS + column] =
       (Column){*set, lists->measure->largest_partner(lists->threshold, set->size, set->rest),
                set->place ? set->tokens[set->place - 1] : 0};
-  if (!column && word % GRID_WORDS == 0) memset(grid, 0, sizeof *grid);
+  if (!column && word % GRID_WORDS == 0) clear_grid(grid);
   if (!column) set_need(matcher, word);
   uint64_t bit = (uint64_t)1 << column;
   grid->live.words[word % GRID_WORDS] |= bit;
-  for (size_t i = set->place + 1u; i < set->count; i++)
+  for (size_t i = set->place; i < set->count; i++)
     grid->rows[set->tokens[i] % GRID_ROWS].words[word % GRID_WORDS] |= bit;
 }
 
@@ -176,13 +183,10 @@ static bool score_columns(Task *task, GridMatcher *matcher, const ListedSet *que
 // nothing to rounding, and as high a one as leaves room in the sums for what can be spared.
 static GridQuery scale_query(const PrefixLists *lists, const ListedSet *set, float rest,
                              float spare) {
-  GridQuery query = {set->tokens + set->place + 1,
-                     lists->weights.at,
-                     (size_t)(set->count - set->place - 1),
-                     rest,
-                     0,
-                     0};
-  float heaviest = (float)query.weights[set->tokens[set->place + (query.count > 0)]];
+  // Every set has the list's own token, so that may make the count even.
+  size_t count = (size_t)(set->count - set->place) / 2 * 2;
+  GridQuery query = {set->tokens + set->count - count, lists->weights.at, count, rest, 0, 0};
+  float heaviest = (float)query.weights[count ? query.tokens[1] : set->tokens[set->place]];
   float level = (MOST_GRID_SUM - 1) * heaviest / spare;
   level = level >= TOP_GRID_LEVEL ? TOP_GRID_LEVEL : level >= 1 ? (float)(int)level : level;
   query.scale = level * 1.001f / heaviest;
@@ -197,10 +201,10 @@ static bool match_with_grids(Task *task, GridMatcher *matcher, const ListedSet *
     for (size_t word = 0; word < matcher->words; word++) set_need(matcher, word);
   }
   float rest = (float)(set->rest * (1 + FLOAT_MARGIN));
-  if (!matcher->words || !(rest > matcher->grids[0]->needs[0])) return true;
-  GridQuery query = scale_query(matcher->lists, set, rest, rest - matcher->grids[0]->needs[0]);
+  if (!matcher->words || !(rest > matcher->grids[0]->needs[0][0])) return true;
+  GridQuery query = scale_query(matcher->lists, set, rest, rest - matcher->grids[0]->needs[0][0]);
   GridRow left;
-  for (size_t i = 0; i * GRID_WORDS < matcher->words && matcher->grids[i]->needs[0] < rest; i++)
+  for (size_t i = 0; i * GRID_WORDS < matcher->words && matcher->grids[i]->needs[0][0] < rest; i++)
     if ((kernels()->sift_grid(matcher->grids[i], &query, &left) &&
          !score_columns(task, matcher, set, i, &left, matches)) ||
         !task_work(task, 20 + 2 * query.count))

@@ -7,7 +7,7 @@
 
 DEFINE_LANE_KERNELS(avx2, AVX2)
 #define AVX2_IS_ZERO(slice) _mm256_testz_si256((__m256i)(slice), (__m256i)(slice))
-DEFINE_GRID_KERNEL(avx2, AVX2, 32, AVX2_IS_ZERO)
+DEFINE_GRID_KERNEL(avx2, AVX2, 32, PLAIN_PARITY, PLAIN_MAJORITY, AVX2_IS_ZERO)
 
 AVX2 static inline __m256i avx2_load(const void *at) { return _mm256_loadu_si256(at); }
 

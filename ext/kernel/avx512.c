@@ -11,7 +11,11 @@
 
 DEFINE_LANE_KERNELS(avx512, AVX512)
 #define AVX512_IS_ZERO(slice) (!_mm512_test_epi64_mask((__m512i)(slice), (__m512i)(slice)))
-DEFINE_GRID_KERNEL(avx512, AVX512, 64, AVX512_IS_ZERO)
+#define AVX512_LOGIC(a, b, c, table)                                                               \
+  ((__typeof__(a))_mm512_ternarylogic_epi32((__m512i)(a), (__m512i)(b), (__m512i)(c), table))
+#define AVX512_PARITY(a, b, c) AVX512_LOGIC(a, b, c, 0x96)
+#define AVX512_MAJORITY(a, b, c) AVX512_LOGIC(c, b, a, 0xE8)
+DEFINE_GRID_KERNEL(avx512, AVX512, 64, AVX512_PARITY, AVX512_MAJORITY, AVX512_IS_ZERO)
 
 AVX512 static inline __mmask64 avx512_first(size_t bytes) {
   return bytes >= 64 ? ~(uint64_t)0 : ((uint64_t)1 << bytes) - 1;

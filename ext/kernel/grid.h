@@ -5,57 +5,60 @@
 
 #include "kernel/lanes.h"
 
-enum { SUM_DIGITS = 7, TWO_LEVELS_DIGITS = 5 };
+enum { SUM_DIGITS = 7, LEVEL_DIGITS = 4 };
 
-// Each binary digit of a number, as a word of zeros or ones.
+// Each binary digit of a level, as all zeros or all ones.
 #define DIGITS_1(n)                                                                                \
-  { -((n)&1), -((n) / 2 & 1), -((n) / 4 & 1), -((n) / 8 & 1), -((n) / 16 & 1) }
+  { -((n)&1), -((n) / 2 & 1), -((n) / 4 & 1), -((n) / 8 & 1) }
 #define DIGITS_4(n) DIGITS_1(n), DIGITS_1((n) + 1), DIGITS_1((n) + 2), DIGITS_1((n) + 3)
-#define DIGITS_16(n) DIGITS_4(n), DIGITS_4((n) + 4), DIGITS_4((n) + 8), DIGITS_4((n) + 12)
-static const int64_t grid_digits[32][TWO_LEVELS_DIGITS] = {DIGITS_16(0), DIGITS_16(16)};
+static const int32_t level_digits[TOP_GRID_LEVEL + 1][LEVEL_DIGITS] = {DIGITS_4(0), DIGITS_4(4),
+                                                                       DIGITS_4(8), DIGITS_4(12)};
 
-LANES_INLINE size_t grid_level(const GridQuery *query, uint32_t token) {
-  return min_size((size_t)(query->weights[token] * query->fixed_scale >> 32), TOP_GRID_LEVEL);
+// Tokens go two at a time, and both count as the lighter.
+LANES_INLINE const int32_t *digits_of_lighter(const GridQuery *query, uint32_t a, uint32_t b) {
+  uint64_t first = query->weights[a] * query->fixed_scale,
+           second = query->weights[b] * query->fixed_scale;
+  uint64_t level = (first < second ? first : second) >> 32;
+  return level_digits[level < TOP_GRID_LEVEL ? level : TOP_GRID_LEVEL];
 }
 
-// A sum starts so high that it overflows just when it passes the weight that can be spared.
-LANES_INLINE void grid_start_sums(const GridQuery *query, const float *needs, int64_t *starts) {
-#pragma GCC unroll 1
-  for (size_t word = 0; word < GRID_WORDS; word++) {
-    float start = MOST_GRID_SUM + 0.99f - (query->rest - needs[word]) * query->scale;
-    start = start > 0 ? start : 0;
-    starts[word] = (int32_t)(start < MOST_GRID_SUM + 1 ? start : MOST_GRID_SUM + 1);
-  }
-}
+#define PLAIN_PARITY(a, b, c) ((a) ^ (b) ^ (c))
+#define PLAIN_MAJORITY(a, b, c) (((a) & (b)) | (((a) ^ (b)) & (c)))
+#define PLAIN_IS_ZERO(slice) (!(load_u64(&(slice)) | load_u64((const uint8_t *)&(slice) + 8)))
 
-// Defines <set>_sift_grid on vectors of `bytes`. `is_zero` tests one. Tokens go two at a time: a
-// set that lacks only one of them is charged the lighter. NOLINTBEGIN(bugprone-macro-parentheses):
-// `target` is an attribute
-#define DEFINE_GRID_KERNEL(set, target, bytes, is_zero)                                            \
+// Defines <set>_sift_grid on vectors of `bytes`. A sum starts so high that it overflows just when
+// it passes the weight that can be spared.
+// NOLINTBEGIN(bugprone-macro-parentheses): `target` is an attribute
+#define DEFINE_GRID_KERNEL(set, target, bytes, parity, majority, is_zero)                          \
   target static bool set##_sift_grid(const Grid *grid, const GridQuery *query, GridRow *left) {    \
-    typedef int64_t Slice __attribute__((vector_size(bytes), aligned(8), may_alias));              \
-    int64_t starts[GRID_WORDS];                                                                    \
+    typedef int32_t Slice __attribute__((vector_size(bytes), aligned(8), may_alias));              \
+    typedef float Needs __attribute__((vector_size(bytes), aligned(8), may_alias));                \
     bool found = false;                                                                            \
-    grid_start_sums(query, grid->needs, starts);                                                   \
     for (size_t word = 0; word < GRID_WORDS; word += (bytes) / 8) {                                \
-      Slice start = *(const Slice *)(starts + word), sum[SUM_DIGITS];                              \
-      Slice live = *(const Slice *)(grid->live.words + word) & ((start >> SUM_DIGITS) - 1);        \
+      Needs spare = (query->rest - *(const Needs *)grid->needs[word]) * query->scale;              \
+      Slice can_spare = spare >= 0, sum[SUM_DIGITS];                                               \
+      Slice live = *(const Slice *)(grid->live.words + word) & can_spare;                          \
+      Slice start =                                                                                \
+          MOST_GRID_SUM - __builtin_convertvector((Needs)((Slice)spare & can_spare), Slice);       \
       for (size_t digit = 0; digit < SUM_DIGITS; digit++) sum[digit] = -(start >> digit & 1);      \
-      for (size_t i = 0; i < query->count && !is_zero(live); i += 2) {                             \
-        bool is_last = i + 1 == query->count;                                                      \
-        uint32_t a = query->tokens[i], b = query->tokens[i + !is_last];                            \
-        size_t level_a = grid_level(query, a), level_b = is_last ? 0 : grid_level(query, b);       \
-        const int64_t *one = grid_digits[min_size(level_a, level_b)];                              \
-        const int64_t *two = grid_digits[level_a + level_b];                                       \
-        Slice has_a = *(const Slice *)(grid->rows[a % GRID_ROWS].words + word);                    \
-        Slice has_b = *(const Slice *)(grid->rows[b % GRID_ROWS].words + word);                    \
-        Slice lacks_one = has_a ^ has_b, lacks_two = ~(has_a | has_b), carry = {0};                \
-        for (size_t digit = 0; digit < SUM_DIGITS; digit++) {                                      \
-          Slice added = {0}, old = sum[digit];                                                     \
-          if (digit < TWO_LEVELS_DIGITS) added = lacks_two & two[digit];                           \
-          if (digit < TWO_LEVELS_DIGITS - 1) added |= lacks_one & one[digit];                      \
-          sum[digit] = old ^ added ^ carry;                                                        \
-          carry = (old & added) | (carry & (old ^ added));                                         \
+      const uint32_t *end = query->tokens + query->count;                                          \
+      for (const uint32_t *two = query->tokens; two < end && !is_zero(live); two += 2) {           \
+        const int32_t *level = digits_of_lighter(query, two[0], two[1]);                           \
+        Slice has_a = *(const Slice *)(grid->rows[two[0] % GRID_ROWS].words + word);               \
+        Slice has_b = *(const Slice *)(grid->rows[two[1] % GRID_ROWS].words + word);               \
+        Slice lacks_one = has_a ^ has_b, lacks_two = ~(has_a | has_b);                             \
+        Slice added = lacks_one & level[0], carry = sum[0] & added;                                \
+        sum[0] ^= added;                                                                           \
+        for (size_t digit = 1; digit <= LEVEL_DIGITS; digit++) {                                   \
+          Slice old = sum[digit];                                                                  \
+          added = lacks_two & level[digit - 1];                                                    \
+          if (digit < LEVEL_DIGITS) added |= lacks_one & level[digit];                             \
+          sum[digit] = parity(old, added, carry);                                                  \
+          carry = majority(old, added, carry);                                                     \
+        }                                                                                          \
+        for (size_t digit = LEVEL_DIGITS + 1; digit < SUM_DIGITS; digit++) {                       \
+          sum[digit] ^= carry;                                                                     \
+          carry &= ~sum[digit];                                                                    \
         }                                                                                          \
         live &= ~carry;                                                                            \
       }                                                                                            \
@@ -65,7 +68,5 @@ LANES_INLINE void grid_start_sums(const GridQuery *query, const float *needs, in
     return found;                                                                                  \
   }
 // NOLINTEND(bugprone-macro-parentheses)
-
-#define TWO_WORDS_ARE_ZERO(slice) (!((slice)[0] | (slice)[1]))
 
 #endif

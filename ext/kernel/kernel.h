@@ -42,13 +42,14 @@ typedef struct GridRow {
 // Up to 512 sets, each a column of bits. A token sets the bit in row `token % GRID_ROWS`.
 typedef struct Grid {
   GridRow rows[GRID_ROWS], live;
-  float needs[GRID_WORDS]; // the least weight that the sets of each word must share with a query
+  // The least weight that the sets of each word must share with a query, once for each half.
+  float needs[GRID_WORDS][2];
 } Grid;
 
 typedef struct GridQuery {
   const uint32_t *tokens, *weights; // the weights are by token
-  size_t count;
-  float rest;           // the weight that a set shares if it lacks none of the tokens
+  size_t count;                     // an even number
+  float rest;                       // the weight that a set shares if it lacks none of the tokens
   float scale;          // levels a weight. No set can spare more than MOST_GRID_SUM levels
   uint64_t fixed_scale; // the same times 2^32, rounded down
 } GridQuery;

@@ -5,7 +5,7 @@
 
 // NEON is part of the base instruction set, so the lane kernels need no attribute to use it.
 DEFINE_LANE_KERNELS(neon, )
-DEFINE_GRID_KERNEL(neon, , 16, TWO_WORDS_ARE_ZERO)
+DEFINE_GRID_KERNEL(neon, , 16, PLAIN_PARITY, PLAIN_MAJORITY, PLAIN_IS_ZERO)
 
 static size_t neon_fold_ascii(const uint8_t *text, size_t size, AsciiFolding folding, uint8_t *out,
                               size_t *written) {

@@ -1,7 +1,7 @@
 #include "kernel/grid.h"
 
 DEFINE_LANE_KERNELS(portable, )
-DEFINE_GRID_KERNEL(portable, , 16, TWO_WORDS_ARE_ZERO)
+DEFINE_GRID_KERNEL(portable, , 16, PLAIN_PARITY, PLAIN_MAJORITY, PLAIN_IS_ZERO)
 
 static size_t portable_fold_ascii(const uint8_t *text, size_t size, AsciiFolding folding,
                                   uint8_t *out, size_t *written) {

@@ -2,6 +2,8 @@
 #include "postings/postings.h"
 #include "postings/sweep.h"
 
+enum { RANKS_AT_ONCE = 4096, MARK_WORDS_A_RANK = 32 };
+
 typedef struct ListMerger {
   SectionWriter writer;
   TokenSweep sweep;
@@ -9,6 +11,7 @@ typedef struct ListMerger {
   Numbers numbers; // for each old row, by ordinal: its new ordinal, and then its new rank
   Words ranked_rows;
   Numbers spare;
+  Words marks, used_marks; // a bit for each rank, and for each word of those
 } ListMerger;
 
 static bool number_rows(Task *task, ListMerger *merger, const MergedRows *rows) {
@@ -64,20 +67,29 @@ static size_t ascent_end(const Numbers *numbers, size_t start) {
   return end;
 }
 
+static bool merge_two_ascents(Task *task, const uint32_t *from, uint32_t *to, size_t left,
+                              size_t middle, size_t end) {
+  size_t at = left, right = middle;
+  for (size_t steps; (steps = min_size(min_size(middle - left, end - right), RANKS_AT_ONCE));) {
+    if (!task_work(task, 3 * steps)) return false;
+    for (size_t stop = at + steps; at < stop; at++) {
+      size_t takes_right = from[right] < from[left];
+      to[at] = from[right] < from[left] ? from[right] : from[left];
+      left += 1 - takes_right;
+      right += takes_right;
+    }
+  }
+  return memory_copy(task, to + at, from + (left < middle ? left : right), (end - at) * sizeof *to);
+}
+
 // Sorts a few ascending stretches, by merging them two by two.
 static bool merge_ascents(Task *task, Numbers *numbers, Numbers *spare) {
   while (ascent_end(numbers, 0) < numbers->count) {
     if (!array_resize(task, spare, numbers->count)) return false;
-    const uint32_t *from = numbers->at;
-    for (size_t at = 0; at < numbers->count;) {
-      size_t left = at, middle = ascent_end(numbers, at), right = middle;
-      for (size_t end = ascent_end(numbers, middle); at < end; at++) {
-        bool takes_left = right == end || (left < middle && from[left] <= from[right]);
-        spare->at[at] = from[takes_left ? left : right];
-        left += takes_left;
-        right += !takes_left;
-        if (!task_work(task, 3)) return false;
-      }
+    for (size_t at = 0, end; at < numbers->count; at = end) {
+      size_t middle = ascent_end(numbers, at);
+      end = ascent_end(numbers, middle);
+      if (!merge_two_ascents(task, numbers->at, spare->at, at, middle, end)) return false;
     }
     Numbers merged = *spare;
     *spare = *numbers;
@@ -86,17 +98,56 @@ static bool merge_ascents(Task *task, Numbers *numbers, Numbers *spare) {
   return true;
 }
 
+// Sorts ranks by marking them and reading the marks off, which also clears them.
+static bool sort_by_marking(Task *task, ListMerger *merger, Numbers *ranks) {
+  uint64_t *marks = merger->marks.at, *used = merger->used_marks.at;
+  for (size_t i = 0; i < ranks->count;) {
+    for (size_t stop = min_size(i + RANKS_AT_ONCE, ranks->count); i < stop; i++) {
+      uint32_t rank = ranks->at[i];
+      marks[rank / 64] |= (uint64_t)1 << rank % 64;
+      used[rank / 64 / 64] |= (uint64_t)1 << rank / 64 % 64;
+    }
+    if (!task_work(task, 2 * min_size(ranks->count, RANKS_AT_ONCE))) return false;
+  }
+  uint32_t *out = ranks->at;
+  for (size_t group = 0; group < merger->used_marks.count; used[group++] = 0)
+    for (uint64_t words = used[group]; words; words &= words - 1) {
+      size_t word = group * 64 + (size_t)__builtin_ctzll(words);
+      for (uint64_t bits = marks[word]; bits; bits &= bits - 1)
+        *out++ = (uint32_t)(word * 64 + (size_t)__builtin_ctzll(bits));
+      marks[word] = 0;
+    }
+  size_t count = ranks->count;
+  return (out == ranks->at + count || task_corrupt(task, "a list of postings has a row twice")) &&
+         task_work(task, 2 * count);
+}
+
+static bool sort_ranks(Task *task, ListMerger *merger, Numbers *ranks) {
+  bool is_dense = ranks->count >= merger->marks.count / MARK_WORDS_A_RANK;
+  return is_dense && ascent_end(ranks, 0) < ranks->count
+             ? sort_by_marking(task, merger, ranks)
+             : merge_ascents(task, ranks, &merger->spare);
+}
+
+static bool clear_marks(Task *task, Words *marks, size_t count) {
+  if (!array_resize(task, marks, divide_up(count, 64))) return false;
+  memset(marks->at, 0, marks->count * sizeof *marks->at);
+  return true;
+}
+
 bool postings_merge(Task *task, const MergedRows *rows, RunWriter *writer) {
   ListMerger merger = {.writer.run = writer};
   TokenSweep *sweep = &merger.sweep;
   Numbers *holders = &sweep->holders;
   bool ok = number_rows(task, &merger, rows) &&
+            clear_marks(task, &merger.marks, rows->origins.count) &&
+            clear_marks(task, &merger.used_marks, merger.marks.count) &&
             (!ranks_by_size(rows->family) || rank_merged_rows(task, &merger, rows));
   for (size_t i = 0; ok && i < rows->run_count; i++)
     ok = sweep_add_run(task, sweep, rows->family, rows->runs[i],
                        merger.numbers.at + merger.starts[i]);
   while (ok && (ok = sweep_next(task, sweep)) && holders->count)
-    ok = merge_ascents(task, holders, &merger.spare) &&
+    ok = sort_ranks(task, &merger, holders) &&
          section_write_list(task, &merger.writer, sweep->token, holders->at, holders->count);
   ok = ok && section_finish(task, &merger.writer);
   section_writer_free(&merger.writer);
@@ -104,5 +155,7 @@ bool postings_merge(Task *task, const MergedRows *rows, RunWriter *writer) {
   array_free(&merger.numbers);
   array_free(&merger.ranked_rows);
   array_free(&merger.spare);
+  array_free(&merger.marks);
+  array_free(&merger.used_marks);
   return ok;
 }

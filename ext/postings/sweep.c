@@ -42,11 +42,13 @@ static bool take_holders(Task *task, SweptRun *run, Numbers *holders) {
   if (!array_make_room(task, holders, (size_t)list->count)) return false;
   uint32_t *added = holders->at + holders->count;
   if (!list_read(task, &run->section, list, added)) return false;
-  size_t kept = 0;
-  for (size_t i = 0; i < list->count; i++) {
-    added[kept] = run->numbers.at[added[i]];
-    kept += added[kept] != NO_ROW;
-  }
+  // In two loops, so that no look-up waits for the one before it.
+  const uint32_t *numbers = run->numbers.at;
+  size_t kept = 0, count = list->count;
+  for (size_t i = 0; i < count; i++) added[i] = numbers[added[i]];
+  while (kept < count && added[kept] != NO_ROW) kept++;
+  for (size_t i = kept; i < count; i++)
+    if (added[i] != NO_ROW) added[kept++] = added[i];
   holders->count += kept;
   return dictionary_step(task, &run->section, &run->reader);
 }

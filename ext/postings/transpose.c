@@ -5,6 +5,10 @@
 
 #define MOST_SHARED_POSTINGS 2000000000u
 
+// Postings go to their sets in two steps, each of which stays in the CPU's cache: first to blocks
+// of sets, and then within each block.
+enum { MOST_BLOCK_BITS = 11, POSTINGS_AT_ONCE = 4096 };
+
 typedef struct SharedToken {
   uint32_t start, weight; // the first in `holders`
 } SharedToken;
@@ -16,6 +20,8 @@ typedef struct Transposer {
   Numbers holders; // of each shared token in turn
   ARRAY(SharedToken) tokens;
   Words by_rarity; // count of holders << 32 | place in `tokens`
+  unsigned block_bits;
+  Numbers block_ends; // in the sets' tokens
 } Transposer;
 
 static bool order_by_size(Task *task, const Snapshot *snapshot, KeyedList *order) {
@@ -43,14 +49,12 @@ static bool number_sets(Task *task, Transposer *transposer, Numbers *rows) {
     rows->at[number] = (uint32_t)order.at[number].payload;
     transposer->numbers.at[rows->at[number]] = number;
     list->sizes.at[number] = (double)order.at[number].key;
-    list->ends.at[number] = 0;
     ok = task_work(task, 10);
   }
   array_free(&order);
   return ok;
 }
 
-// Also counts, in `ends`, how many shared tokens each set has.
 static bool keep_shared_token(Task *task, Transposer *transposer, const TokenSweep *sweep) {
   Numbers *holders = &transposer->holders;
   size_t count = sweep->holders.count, place = transposer->tokens.count;
@@ -62,12 +66,10 @@ static bool keep_shared_token(Task *task, Transposer *transposer, const TokenSwe
   uint32_t weight = token_weight(transposer->snapshot->index->family, sweep->token);
   if (!array_push(task, &transposer->tokens, (SharedToken){(uint32_t)holders->count, weight}) ||
       !array_push(task, &transposer->by_rarity, (uint64_t)count << 32 | place) ||
-      !array_make_room(task, holders, count))
+      !array_make_room(task, holders, count) ||
+      !memory_copy(task, holders->at + holders->count, sweep->holders.at, count * sizeof(uint32_t)))
     return false;
-  for (size_t i = 0; i < count; i++) {
-    transposer->sets->list.ends.at[holders->at[holders->count++] = sweep->holders.at[i]]++;
-    if (!task_work(task, 3)) return false;
-  }
+  holders->count += count;
   return true;
 }
 
@@ -80,6 +82,73 @@ static bool find_shared_tokens(Task *task, Transposer *transposer) {
   return ok && sort_upper_halves(task, transposer->by_rarity.at, transposer->by_rarity.count);
 }
 
+// Leaves in `block_ends` where each block starts.
+static bool plan_blocks(Task *task, Transposer *transposer) {
+  const Numbers *holders = &transposer->holders;
+  unsigned bits = transposer->block_bits =
+      (unsigned)min_size(32 - bits_to_count(transposer->tokens.count + 1), MOST_BLOCK_BITS);
+  if (!numbers_zero(task, &transposer->block_ends, (transposer->sets->list.ends.count >> bits) + 1))
+    return false;
+  uint32_t *ends = transposer->block_ends.at, total = 0;
+  for (size_t i = 0; i < holders->count;) {
+    for (size_t stop = min_size(i + POSTINGS_AT_ONCE, holders->count); i < stop; i++)
+      ends[holders->at[i] >> bits]++;
+    if (!task_work(task, POSTINGS_AT_ONCE)) return false;
+  }
+  for (uint32_t *end = ends; end < ends + transposer->block_ends.count; end++) {
+    total += *end;
+    *end = total - *end;
+  }
+  return true;
+}
+
+// Each posting becomes its rank, followed by the place of its set in the block.
+static bool deal_to_blocks(Task *task, Transposer *transposer) {
+  SetList *list = &transposer->sets->list;
+  uint32_t *ends = transposer->block_ends.at, *dealt = list->stretches.at;
+  unsigned bits = transposer->block_bits;
+  for (uint32_t rank = 1; rank <= transposer->tokens.count; rank++) {
+    uint64_t entry = transposer->by_rarity.at[rank - 1];
+    SharedToken token = transposer->tokens.at[(uint32_t)entry];
+    if (list->token_weights.at) list->token_weights.at[rank] = token.weight;
+    const uint32_t *holders = transposer->holders.at + token.start;
+    for (size_t i = 0, count = (size_t)(entry >> 32); i < count;) {
+      size_t stop = min_size(i + POSTINGS_AT_ONCE, count);
+      if (!task_work(task, 10 + 2 * (stop - i))) return false;
+      for (; i < stop; i++)
+        dealt[ends[holders[i] >> bits]++] = rank << bits | holders[i] % (1u << bits);
+    }
+  }
+  return true;
+}
+
+static bool deal_to_sets(Task *task, Transposer *transposer, size_t block) {
+  SetList *list = &transposer->sets->list;
+  unsigned bits = transposer->block_bits;
+  size_t start = block ? transposer->block_ends.at[block - 1] : 0, first = block << bits;
+  size_t count = transposer->block_ends.at[block] - start;
+  size_t sets = min_size(list->ends.count - first, (size_t)1 << bits);
+  uint32_t *postings = transposer->holders.at, *tokens = list->stretches.at,
+           mask = (1u << bits) - 1;
+  uint64_t *ends = memset(list->ends.at + first, 0, sets * sizeof *ends);
+  if (!memory_copy(task, postings, tokens + start, count * sizeof *postings)) return false;
+  for (size_t i = 0; i < count;) {
+    for (size_t stop = min_size(i + POSTINGS_AT_ONCE, count); i < stop; i++)
+      ends[postings[i] & mask]++;
+    if (!task_work(task, POSTINGS_AT_ONCE)) return false;
+  }
+  for (size_t set = 0; set < sets; set++) {
+    start += (size_t)ends[set];
+    ends[set] = start - ends[set];
+  }
+  for (size_t i = 0; i < count;) {
+    for (size_t stop = min_size(i + POSTINGS_AT_ONCE, count); i < stop; i++)
+      tokens[ends[postings[i] & mask]++] = postings[i] >> bits;
+    if (!task_work(task, 2 * (size_t)POSTINGS_AT_ONCE)) return false;
+  }
+  return task_work(task, sets);
+}
+
 static bool fill_sets(Task *task, Transposer *transposer) {
   Sets *sets = transposer->sets;
   SetList *list = &sets->list;
@@ -87,23 +156,12 @@ static bool fill_sets(Task *task, Transposer *transposer) {
   sets->is_ranked = true;
   sets->ranked_tokens = (uint32_t)transposer->tokens.count;
   sets->elements = transposer->holders.count;
-  if (!array_resize(task, &list->stretches, sets->elements) ||
-      (weighs && !array_resize(task, &list->token_weights, transposer->tokens.count + 1)))
-    return false;
-  for (size_t number = 0, start = 0; number < list->ends.count; number++) {
-    start += (size_t)list->ends.at[number];
-    list->ends.at[number] = start - list->ends.at[number];
-  }
-  for (uint32_t rank = 1; rank <= sets->ranked_tokens; rank++) {
-    uint64_t entry = transposer->by_rarity.at[rank - 1];
-    SharedToken token = transposer->tokens.at[(uint32_t)entry];
-    if (weighs) list->token_weights.at[rank] = token.weight;
-    for (size_t i = token.start; i < token.start + (entry >> 32); i++) {
-      list->stretches.at[list->ends.at[transposer->holders.at[i]]++] = rank;
-      if (!task_work(task, 6)) return false;
-    }
-  }
-  return true;
+  bool ok = array_resize(task, &list->stretches, sets->elements) &&
+            (!weighs || array_resize(task, &list->token_weights, transposer->tokens.count + 1)) &&
+            plan_blocks(task, transposer) && deal_to_blocks(task, transposer);
+  for (size_t block = 0; ok && block < transposer->block_ends.count; block++)
+    ok = deal_to_sets(task, transposer, block);
+  return ok;
 }
 
 bool transpose_postings(Task *task, const Snapshot *snapshot, Sets *sets, Numbers *rows) {
@@ -114,5 +172,6 @@ bool transpose_postings(Task *task, const Snapshot *snapshot, Sets *sets, Number
   array_free(&transposer.holders);
   array_free(&transposer.tokens);
   array_free(&transposer.by_rarity);
+  array_free(&transposer.block_ends);
   return ok;
 }

@@ -89,8 +89,19 @@ static bool is_utf8_up_to(Span text, size_t *at, size_t stop) {
   return skip_characters(text, at, stop);
 }
 
+static inline bool is_short_ascii(Span text) {
+  if (text.size > ASCII_BLOCK) return false;
+  uint64_t all = 0;
+  if (text.size >= 8) all = load_u64(text.bytes + text.size - 8);
+  for (size_t at = 0; at + 8 < text.size; at += 8) all |= load_u64(text.bytes + at);
+  if (text.size >= 4) all |= load_u32(text.bytes) | load_u32(text.bytes + text.size - 4);
+  if (text.size) all |= text.bytes[0] | text.bytes[text.size / 2] | text.bytes[text.size - 1];
+  return !(all & 0x80 * EACH_BYTE);
+}
+
 static bool check_utf8(Task *task, Span text, bool *valid) {
   *valid = true;
+  if (is_short_ascii(text)) return true;
   for (size_t at = 0; *valid && at < text.size;) {
     size_t ahead = min_size(text.size - at, SCAN_STRIDE);
     *valid = is_utf8_up_to(text, &at, at + ahead);

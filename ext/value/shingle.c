@@ -101,10 +101,26 @@ static bool cut_padded(Task *task, Shingler *shingler, Batch *batch) {
   return task_work(task, count * (4 + shingler->shingle));
 }
 
+// The same for the usual case, with no branch: any three bytes without a space in the middle.
+static bool cut_padded_trigrams(Task *task, Shingler *shingler, Batch *batch) {
+  const uint8_t *text = shingler->text.bytes;
+  size_t size = shingler->text.size, at = shingler->at, count = 0;
+  uint64_t *restrict out = batch->elements;
+  for (; at + 2 < size && count < SHINGLE_BATCH; at++) {
+    out[count] = element_pack(load_u64(text + at), 3);
+    count += text[at + 1] != ' ';
+  }
+  shingler->at = at + 2 < size ? at : size;
+  batch->count = count;
+  return task_work(task, 2 * count);
+}
+
 static bool cut_batch(Task *task, Shingler *shingler, Batch *batch) {
+  bool is_plain = shingler->all_ascii && !batch->listing && !batch->extents;
+  if (shingler->unit == UNIT_PADDED && is_plain && shingler->shingle == 3)
+    return cut_padded_trigrams(task, shingler, batch);
   if (shingler->unit == UNIT_PADDED) return cut_padded(task, shingler, batch);
-  if (shingler->unit == UNIT_CHAR && shingler->all_ascii && shingler->shingle <= LONGEST_PACKED &&
-      !batch->listing && !batch->extents)
+  if (shingler->unit == UNIT_CHAR && is_plain && shingler->shingle <= LONGEST_PACKED)
     return cut_short_ascii(task, shingler, batch);
   return cut_characters_or_words(task, shingler, batch);
 }

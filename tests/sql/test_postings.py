@@ -299,3 +299,17 @@ def test_what_has_no_meaning_is_refused_by_name(db, sql, words):
     with pytest.raises(SqlError, match=words):
         db.rows(sql)
     assert db.rows("SELECT rowid, similarity FROM t('a b c d')") == [(2, 1), (1, 0.5), (3, 0.5)]
+
+
+@pytest.mark.parametrize("words", [500, 100_000])
+def test_a_large_batch_is_sealed_alike_with_few_tokens_or_many(db, words):
+    rng = random.Random(8)
+    rows = [set(rng.sample(range(words), rng.choice([3, 40, 400]))) for _ in range(600)]
+    rows.append(set(range(0, words, 7)))
+    db.run("CREATE TABLE docs(body)")
+    db.many("INSERT INTO docs VALUES (?)", [(str(sorted(row)),) for row in rows])
+    db.run("CREATE VIRTUAL TABLE t USING lsh(body, content=docs, metric=containment)")
+    for query in (rows[0] | rows[1], rows[-1]):
+        found = db.rows("SELECT rowid, similarity FROM t(?) WHERE similarity > 0", str(list(query)))
+        truth = {i: len(query & row) / len(query) for i, row in enumerate(rows, 1) if query & row}
+        assert dict(found) == pytest.approx(truth)

@@ -145,3 +145,11 @@ def test_a_bad_statement_changes_nothing(db, begin, sql, message):
         db.run(sql)
     assert db.rows(state) == before
     assert db.value("SELECT lsh_check('t')") == "ok"
+
+
+def test_a_windows_letter_is_noticed_anywhere_in_a_short_text(db):
+    for size in range(1, 20):
+        for at in range(size):
+            text = "x" * at + "é" + "x" * (size - at - 1)
+            sql = "SELECT jaccard(CAST(? AS TEXT), ?, 'shingle=1')"
+            assert db.value(sql, text.encode("cp1252"), text) == 1
