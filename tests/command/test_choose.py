@@ -28,6 +28,7 @@ def choice_for(table, *given):
         ("token", lambda i: str(uuid.UUID(int=RANDOM.getrandbits(128))), "an id"),
         ("seen", lambda i: f"2024-03-01T10:{i:02}:00Z", "times"),
         ("Last order", lambda i: f"{i % 28 + 1}/03/2024", "dates of changes"),
+        ("created", lambda i: 45000 + i * 7 % 50, "dates of changes"),
         ("Preis", lambda i: f"{i * 7 % 50},99", "amounts"),
         ("active", lambda i: "yes" if i % 2 else "no", "few values"),
         ("fax", lambda i: None, "empty"),

@@ -129,6 +129,12 @@ def test_cells_beyond_the_header_are_kept(clustered):
     assert "line 4" in clustered.notes
 
 
+def test_units_and_totals_are_kept_and_pointed_out(clustered):
+    assert len(clustered("in.csv", "name,spend\n,[EUR]\nAcme,5\nTotal,5\n")) == 4
+    assert "row 1 looks like units" in clustered.notes
+    assert "row 3 looks like totals" in clustered.notes
+
+
 def test_a_column_is_found_in_any_case_or_by_number(clustered):
     content = "First Name,name,name,\nAnn,same,one,x\nBob,same,two,x\nAnn,other,two,y\n"
     for column, clusters in [

@@ -52,6 +52,7 @@ _DATE = re.compile(
     r"\d{1,4}[-/. ]+(\d\d?|[^\W\d]{3,9})[-/., ]+\d{1,4}|[^\W\d]{3,9}\.? \d\d?,? \d{4}"
 )
 _TIME = re.compile(rf"(({_DATE.pattern})[T, ]+)?\d\d?:\d\d[\d:.,+ APMZUTC-]*", re.IGNORECASE)
+_COUNTED_TIME = re.compile(r"[3-5]\d{4}(\.\d+)?|1\d{9}(\d{3})?")  # a spreadsheet's days; Unix time
 _MIDNIGHT = re.compile(r"[T ]0?0:00(:00(\.0+)?)?$")
 _VECTOR = re.compile(r"\[(\s*[-+]?\d*\.?\d+([eE][-+]?\d+)?\s*,){7}")
 _LIST = re.compile(r'\[\s*(["\d].*)?\]', re.DOTALL)
@@ -165,7 +166,7 @@ class Column:
         words = set(self._words)
         if self._mostly(_TIME) and not self._mostly(re.compile(".*" + _MIDNIGHT.pattern)):
             return "times"
-        if words & _BOOKKEEPING_WORDS and (self._mostly(_DATE) or self._mostly(_TIME)):
+        if words & _BOOKKEEPING_WORDS and any(map(self._mostly, (_DATE, _TIME, _COUNTED_TIME))):
             return "dates of changes"
         if self._mostly(_NUMBER) and (words & _AMOUNT_WORDS or self._mostly(_AMOUNT)):
             return "amounts"

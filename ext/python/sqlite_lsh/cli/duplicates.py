@@ -106,7 +106,7 @@ def _result(table: Table, unique: bool, count: int) -> Result:
 def run(arguments: Namespace, terminal: Terminal) -> None:
     request = request_of(arguments, arguments.input)
     output = arguments.out and Output(arguments.out, [request.path], arguments.bom)
-    with closing(open_scratch(terminal, arguments.threads)) as conn:
+    with closing(open_scratch(arguments.threads)) as conn:
         table = load(conn, "input", request, terminal)
         conn.execute("CREATE TABLE clusters(id INTEGER PRIMARY KEY, cluster INTEGER)")
         choice = None

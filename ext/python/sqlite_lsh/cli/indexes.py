@@ -49,7 +49,7 @@ def _plan(conn: sqlite3.Connection, table: str, arguments: Namespace) -> tuple[C
 
 def run_index(arguments: Namespace, terminal: Terminal) -> None:
     path = arguments.database
-    with closing(open_database(path, "rw", terminal, arguments.threads)) as conn:
+    with closing(open_database(path, "rw", arguments.threads)) as conn:
         patiently(lambda: conn.execute("BEGIN IMMEDIATE"))
         try:
             table = pick_table(conn, Request(path, table=arguments.table))
@@ -114,7 +114,7 @@ def _nearest(
 def run_search(arguments: Namespace, terminal: Terminal) -> None:
     path = arguments.database
     output = arguments.out and Output(arguments.out, [path], arguments.bom)
-    with closing(open_database(path, "ro", terminal)) as conn, terminal.stage("Searching"):
+    with closing(open_database(path, "ro")) as conn, terminal.stage("Searching"):
         begin_reading(conn)
         index = _pick_index(conn, path, arguments.index)
         try:
@@ -136,7 +136,7 @@ def run_search(arguments: Namespace, terminal: Terminal) -> None:
 
 
 def run_repair(arguments: Namespace, terminal: Terminal) -> None:
-    with closing(open_database(arguments.database, "rw", terminal, arguments.threads)) as conn:
+    with closing(open_database(arguments.database, "rw", arguments.threads)) as conn:
         with terminal.stage("Checking and repairing"):
             rebuilt = patiently(lambda: repair(conn))
         count = len(index_names(conn))

@@ -162,7 +162,7 @@ def run(arguments: Namespace, terminal: Terminal) -> None:
     if paths == ("-", "-"):
         raise CommandError("only one of the two inputs can be standard input")
     output = arguments.out and Output(arguments.out, paths, arguments.bom)
-    with closing(open_scratch(terminal, arguments.threads)) as conn:
+    with closing(open_scratch(arguments.threads)) as conn:
         left = load(conn, "left_input", request_of(arguments, arguments.left), terminal)
         right = load(conn, "right_input", request_of(arguments, arguments.right, True), terminal)
         conn.execute("CREATE TABLE links(a INTEGER PRIMARY KEY, b INTEGER, similarity REAL)")

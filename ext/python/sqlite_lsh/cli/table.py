@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import pickle
+import re
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
@@ -17,10 +18,12 @@ from . import limits
 from .cells import Typed
 from .errors import CommandError, listing
 from .readers import open_rows
-from .readers.header import plain_name
+from .readers.header import plain_name, texts_of
 from .readers.source import Request, Row, Rows
 from .terminal import Terminal
 
+_UNITS = re.compile(r"(([-%$€£]|\[\w[^]]*]|\(\w[^)]*\))(\t|$))+")
+_TOTALS = re.compile(r"(grand )?(totals?|sum|summe|gesamt):?(\t[^\w\t]*\d[^\t]*)+", re.IGNORECASE)
 _PARAMETERS = 4000  # in one INSERT
 
 
@@ -185,11 +188,23 @@ def _load(conn: sqlite3.Connection, name: str, request: Request, terminal: Termi
     )
 
 
+def _note_rows_that_are_no_data(table: Table, terminal: Terminal) -> None:
+    """They are kept, since a guess must not cost a row."""
+    for number, pattern, what in (1, _UNITS, "units"), (table.row_count, _TOTALS, "totals"):
+        if pattern.fullmatch("\t".join(filter(None, texts_of(table.row(number))))[:500]):
+            terminal.note(
+                f"{table.request.label}: row {number:,} looks like {what}, but counts as a row"
+            )
+
+
 def load(conn: sqlite3.Connection, name: str, request: Request, terminal: Terminal) -> Table:
     try:
         with terminal.stage(f"Reading {request.label}", unit=" rows"):
-            return _load(conn, name, request, terminal)
+            table = _load(conn, name, request, terminal)
     except RecursionError:
         raise CommandError(f"{request.label}: its values are nested too deeply") from None
     except (CommandError, sqlite3.DatabaseError) as error:
         raise CommandError(f"{request.label}: {error}") from None
+    if table.row_count > 1:
+        _note_rows_that_are_no_data(table, terminal)
+    return table

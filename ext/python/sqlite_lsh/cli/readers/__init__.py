@@ -44,12 +44,11 @@ def _head(file: IO[bytes]) -> bytes:
     return head
 
 
-def _unpack(packed: IO[bytes], unpacked: IO[bytes], terminal: Terminal) -> None:
+def _unpack(packed: IO[bytes], unpacked: IO[bytes]) -> None:
     try:
         with gzip.GzipFile(fileobj=packed, mode="rb") as archive:
             while chunk := archive.read(_CHUNK):
                 unpacked.write(chunk)
-                terminal.tick()
                 if unpacked.tell() > limits.most_unpacked(packed.tell()):
                     raise limits.too_expanded()
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
@@ -93,7 +92,7 @@ def open_rows(request: Request, terminal: Terminal, cleanup: ExitStack) -> Rows:
     file = _seekable(request, cleanup)
     if _head(file).startswith(b"\x1f\x8b"):
         packed, file = file, cleanup.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        _unpack(packed, file, terminal)
+        _unpack(packed, file)
     head, source = _head(file), Source(request, file, terminal, cleanup)
     for magic, message in _NOT_READ.items():
         if head.startswith(magic):

@@ -33,7 +33,7 @@ def read(source: Source) -> Rows:
         source.file.seek(0)
         with open(path, "wb") as copy:
             shutil.copyfileobj(source.file, copy)
-    conn = source.cleanup.enter_context(closing(open_database(path, "ro", source.terminal)))
+    conn = source.cleanup.enter_context(closing(open_database(path, "ro")))
     begin_reading(conn)
     # An index that covers every column would give the rows in its own order.
     rows = conn.execute(f"SELECT * FROM {quote(pick_table(conn, source.request))} NOT INDEXED")

@@ -99,7 +99,6 @@ def _grid(source: Source, encoding: Encoding, dialect: Dialect, skip: int) -> It
         lines = _Lines(text)
         deque(islice(lines, skip), maxlen=0)
         while lines.fill():
-            source.terminal.tick()
             rows = []
             with suppress(csv.Error):
                 rows = list(dialect.reader(lines.unread))
