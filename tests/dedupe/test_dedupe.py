@@ -202,6 +202,53 @@ def test_every_form_of_a_value_meets_the_others(api, tmp_path, options, forms):
     assert as_pairs(found) == dict.fromkeys(itertools.combinations(equal, 2), 1)
 
 
+CELLS = {
+    "text": [None, "", "Café", "Café Øst".encode("cp1252"), "Øst".encode("utf-16"), 0.1 + 0.2, 7],
+    "list": [None, "", "red, green", "['Green', 1.0]", b"{1,red}", 1],
+}
+
+
+@pytest.mark.parametrize(
+    "options", [{"input": "text", "shingle": 2, "fold": "none"}, {"input": "list"}]
+)
+def test_several_columns_are_one_value_as_in_a_table(lsh, api, tmp_path, options):
+    path, columns = str(tmp_path / "wide.db"), ["shingle", "{b}"]
+    options = {**options, "threshold": 0.6, "bands": 64, "rows": 1}
+    with closing(lsh.connect(path)) as db:
+        db.execute('CREATE TABLE docs(shingle, "{b}")')
+        cells = CELLS[options["input"]]
+        db.executemany("INSERT INTO docs VALUES (?, ?)", itertools.product(cells, cells))
+        db.commit()
+        arguments = f'shingle, "{{b}}", content=docs, recall=1, {oracle.option_text(options)}'
+        db.execute(f"CREATE VIRTUAL TABLE t USING lsh({arguments})")
+        expected = db.execute("SELECT a, b, similarity FROM lsh_pairs('t')").fetchall()
+        rows = [(path, rowid) for (rowid,) in db.execute("SELECT rowid FROM docs")]
+    truth = {((path, a), (path, b)): similarity for a, b, similarity in expected}
+    assert len(truth) > 20
+    assert as_pairs(api.pairs([path], "docs", columns, progress=False, **options)) == truth
+    found = api.clusters([path], "docs", tuple(columns), progress=False, **options)
+    assert as_rows(found) == clusters_of(truth, rows)
+
+
+def test_binary_data_among_several_columns_is_refused(api, tmp_path):
+    write_shard(tmp_path / "0.db", {1: bytes(range(256))})
+    with pytest.raises(sqlite3.Error, match="0.db: .*(binary|BLOB)"):
+        api.pairs(tmp_path / "0.db", "docs", ["body", "body"], progress=False)
+
+
+def test_an_adaptive_cluster_scales_up_from_zero(api, corpus):
+    with api._runner.start_local_cluster(n_workers=0, processes=False, protocol="tcp") as adaptive:
+        adaptive.cluster.adapt(minimum=0, maximum=1, interval="100ms")
+        assert as_rows(api.clusters(*corpus.source, progress=False)) == corpus.clusters
+
+
+def test_a_cluster_that_gets_no_worker_says_so(api, corpus, monkeypatch):
+    monkeypatch.setattr(api._locate, "WORKER_WAIT_SECONDS", 0.2)
+    empty = api._runner.start_local_cluster(n_workers=0)
+    with empty, pytest.raises(TimeoutError, match="start one"):
+        api.clusters(*corpus.source)
+
+
 def test_odd_values_and_names_stay_what_they_are_and_inputs_are_untouched(api, tmp_path):
     table, column, text = 'a "table"; --', "rowid", "déjà vu, all over again"
     shards = {
@@ -333,6 +380,10 @@ def test_each_worker_signs_the_shards_that_only_it_has(api, client, tmp_path):
         ({"paths": ["0.db", "other.db"]}, ValueError, "other.db has no table 'docs'.*keyed"),
         ({"column": "text"}, ValueError, "0.db has no column 'text'.*body"),
         ({"paths": "other.db", "table": "keyed"}, ValueError, "no rowid.*WITHOUT ROWID"),
+        ({"column": ["body", "text"]}, ValueError, "0.db has no column 'text'.*body"),
+        ({"column": []}, ValueError, "a name or a list of names"),
+        ({"column": ["body", 2]}, ValueError, "a name or a list of names"),
+        ({"column": ["body", "body"], "input": "json"}, ValueError, "takes one column"),
         ({"threshold": 1.5}, ValueError, "threshold"),
         ({"threshold": 0.01}, ValueError, "raise hashes"),
         ({"recall": 1}, ValueError, "recall must be below 1"),

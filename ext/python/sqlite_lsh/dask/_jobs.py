@@ -7,7 +7,7 @@ No task has a side effect, so Dask may run any of them again.
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import dask.dataframe as dd
@@ -17,7 +17,7 @@ from dask.utils import parse_bytes
 
 from . import _buckets, _components, _verify
 from ._locate import Paths, list_paths, locate
-from ._recipe import make_recipe
+from ._recipe import list_columns, make_recipe
 from ._runner import Futures, Runner, as_dataframe, current_client
 from ._shards import HIGHEST_ROWID, LOWEST_ROWID, Shard, Slice, cut_shard
 
@@ -44,21 +44,22 @@ def _split(weights: Sequence[int], limit: int) -> tuple[list[int], list[range]]:
 class Job:
     def __init__(
         self,
-        source: tuple[Paths, str, str],
+        source: tuple[Paths, str, str | Iterable[str]],
         threshold: float,
         partition_size: int | str,
         progress: bool,
         options: dict[str, object],
     ) -> None:
         self.recipe = make_recipe(threshold, options)
+        paths, table, column = source
+        columns, holds_lists = list_columns(column, options)
         self.partition_bytes = parse_bytes(partition_size)
         if self.partition_bytes < SMALLEST_PARTITION:
             raise ValueError(f"partition_size must be at least 64 KiB, not {partition_size!r}")
         self.runner = Runner(current_client(), progress)
         self.copy_links: Futures = []
-        paths, table, column = source
         paths = list_paths(self.runner.client, paths)
-        self._cut([Shard(path, os.getcwd(), table, column) for path in paths])
+        self._cut([Shard(path, os.getcwd(), table, columns, holds_lists) for path in paths])
 
     def _cut(self, shards: list[Shard]) -> None:
         holders = locate(self.runner.client, shards)
@@ -134,7 +135,7 @@ class Job:
 def pairs(
     paths: Paths,
     table: str,
-    column: str,
+    column: str | Iterable[str],
     threshold: float = 0.8,
     *,
     partition_size: int | str = PARTITION_SIZE,
@@ -143,11 +144,12 @@ def pairs(
 ) -> dd.DataFrame:
     """Each pair of rows at least `threshold` alike: path_a, id_a, path_b, id_b, similarity.
 
-    `paths` is a list of SQLite files, or one glob pattern. Ids are rowids, and row a comes before
-    row b in order of `paths` and rowid. `options` are those of an lsh table: metric, recall,
-    hashes, bands, rows, seed, shingle, unit, fold, input and bits. A task handles about
-    `partition_size` bytes. The job runs at once, on the current Dask client or else on a new
-    local cluster, and its result stays on the workers.
+    `paths` is a list of SQLite files, or one glob pattern. `column` is a name, or a list of names
+    whose values count as one text. Ids are rowids, and row a comes before row b in order of
+    `paths` and rowid. `options` are those of an lsh table: metric, recall, hashes, bands, rows,
+    seed, shingle, unit, fold, input and bits. A task handles about `partition_size` bytes. The job
+    runs at once, on the current Dask client or else on a new local cluster, and its result stays
+    on the workers.
     """
     job = Job((paths, table, column), threshold, partition_size, progress, options)
     candidates = job.gather_candidates(collapses_copies=False)
@@ -170,7 +172,7 @@ def pairs(
 def clusters(
     paths: Paths,
     table: str,
-    column: str,
+    column: str | Iterable[str],
     threshold: float = 0.8,
     *,
     partition_size: int | str = PARTITION_SIZE,

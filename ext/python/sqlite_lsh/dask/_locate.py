@@ -6,6 +6,7 @@ import asyncio
 import errno
 import glob
 import os
+import time
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar, Union
 
@@ -27,15 +28,36 @@ async def _in_thread(function: Callable[..., T], *arguments: object) -> T:
     return await asyncio.to_thread(function, *arguments)  # the worker must keep its heartbeat
 
 
+def _run_on_workers(client: Client, *call: object) -> dict[str, Any]:
+    """An adaptive cluster starts a worker only for a task, and keeps it while that has a result."""
+    deadline = time.monotonic() + WORKER_WAIT_SECONDS
+    demand = None
+    try:
+        while time.monotonic() < deadline:
+            replies: dict[str, Any] = client.run(_in_thread, *call, on_error="return")
+            if not all(map(_is_lost, replies.values())):
+                return replies
+            demand = demand or client.submit(int, pure=False)
+            time.sleep(0.1)
+    finally:
+        if demand:
+            demand.release()
+    raise TimeoutError(
+        f"no worker has answered in {WORKER_WAIT_SECONDS} s: start one, or let the cluster scale up"
+    )
+
+
+def _is_lost(reply: object) -> bool:
+    return isinstance(reply, (CommClosedError, ConnectionError))
+
+
 def _ask_workers(client: Client, function: Callable[..., T], *arguments: object) -> dict[str, T]:
     """Each worker's answer, by address. One that dies meanwhile is left out."""
-    client.wait_for_workers(1, timeout=WORKER_WAIT_SECONDS)
-    replies: dict[str, Any] = client.run(_in_thread, function, *arguments, on_error="return")
-    answers = {at: reply for at, reply in replies.items() if not isinstance(reply, Exception)}
-    for reply in replies.values():
-        is_lost = isinstance(reply, (CommClosedError, ConnectionError))
-        if isinstance(reply, Exception) and not (is_lost and answers):
-            raise reply
+    replies = _run_on_workers(client, function, *arguments)
+    answers = {at: reply for at, reply in replies.items() if not _is_lost(reply)}
+    for answer in answers.values():
+        if isinstance(answer, Exception):
+            raise answer
     return answers
 
 

@@ -38,6 +38,21 @@ def _spell(options: Mapping[str, object], names: Iterable[str]) -> str:
     )
 
 
+def list_columns(
+    column: str | Iterable[str], options: Mapping[str, object]
+) -> tuple[tuple[str, ...], bool]:
+    """The names, and whether their values are lists to be merged and not texts to be joined."""
+    is_several = isinstance(column, Iterable) and not isinstance(column, (str, bytes))
+    names = tuple(column) if is_several else (column,)
+    columns = tuple(name for name in names if isinstance(name, str))
+    if not columns or columns != names:
+        raise ValueError(f"column must be a name or a list of names, not {column!r}")
+    reading = str(options.get("input")).lower()
+    if len(columns) > 1 and reading in ("json", "bits"):
+        raise ValueError(f"input={reading} takes one column, not {len(columns)}")
+    return columns, reading == "list"
+
+
 def make_recipe(threshold: float, options: Mapping[str, object]) -> Recipe:
     """Has the extension judge every option, so that no worker meets a bad one."""
     for name in options:

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import connect
+from .._joined import blob_text, joined_lists, joined_text, real_text
 from .._schema import index_names, quote
 
 Integers = NDArray[np.int64]
@@ -29,7 +30,8 @@ class Shard:
     path: str  # as the caller wrote it
     folder: str  # the client's, which a relative path starts from
     table: str
-    column: str
+    columns: tuple[str, ...]
+    holds_lists: bool = False
 
     @property
     def location(self) -> Path:
@@ -57,17 +59,15 @@ class Reader:
 
     db: sqlite3.Connection
     table: str
-    column: str
+    column: str  # or several, joined
     rowid: str
 
     @property
     def value(self) -> str:
         """Two result columns: the value's bytes, and a number for RESTORED_VALUE to go by."""
-        # The extension spells a REAL its own way, which is not every SQLite's.
-        spelled = f"(SELECT shingle FROM lsh_shingles({self.column}, 'shingle=255, fold=none'))"
         return (
             f"CASE typeof({self.column}) WHEN 'blob' THEN {self.column} "
-            f"WHEN 'real' THEN {spelled} ELSE CAST({self.column} AS TEXT) END, "
+            f"WHEN 'real' THEN {real_text(self.column)} ELSE CAST({self.column} AS TEXT) END, "
             f"CASE typeof({self.column}) WHEN 'blob' THEN 0 WHEN 'integer' THEN 1 ELSE 2 END"
         )
 
@@ -83,20 +83,34 @@ def parse_integers(lists: Iterable[bytes]) -> Integers:
     return np.fromstring(b",".join(lists), dtype=np.int64, sep=",")
 
 
+def _one_value(db: sqlite3.Connection, shard: Shard) -> str:
+    # Qualified, so that no column of a table-valued function can be taken for the user's.
+    columns = [f"shard.{quote(name)}" for name in shard.columns]
+    if len(columns) == 1:
+        return columns[0]
+    if shard.holds_lists:
+        return joined_lists(columns)
+    # The second argument has the extension refuse binary data, as it does in a table.
+    db.create_function("blob_text", 2, lambda data, _: blob_text(data))
+    decoded = "iif(typeof({0}) = 'blob', blob_text({0}, containment({0}, 'x', 'input=text')), {0})"
+    return joined_text([decoded.format(column) for column in columns])
+
+
 def _make_reader(db: sqlite3.Connection, shard: Shard) -> Reader:
-    listing = "SELECT name, name = ? COLLATE NOCASE FROM pragma_table_xinfo(?)"
-    columns = dict(db.execute(listing, (shard.column, shard.table)))
     tables = "SELECT name, name = ? COLLATE NOCASE FROM sqlite_master WHERE type = 'table'"
     names = dict(db.execute(tables, (shard.table,)))
     if not any(names.values()):
         raise ValueError(
             f"{shard.path} has no table {shard.table!r}: its tables are {sorted(names)}"
         )
-    if not any(columns.values()):
-        raise ValueError(
-            f"table {shard.table!r} in {shard.path} has no column {shard.column!r}: "
-            f"its columns are {list(columns)}"
-        )
+    listing = "SELECT name, name = ? COLLATE NOCASE FROM pragma_table_xinfo(?)"
+    for column in shard.columns:
+        columns = dict(db.execute(listing, (column, shard.table)))
+        if not any(columns.values()):
+            raise ValueError(
+                f"table {shard.table!r} in {shard.path} has no column {column!r}: "
+                f"its columns are {list(columns)}"
+            )
     taken = {name.lower() for name in columns}
     rowid = next((name for name in ROWID_NAMES if name not in taken), None)
     table = quote(shard.table)
@@ -107,8 +121,7 @@ def _make_reader(db: sqlite3.Connection, shard: Shard) -> Reader:
         )
     _refuse_keyed_index(db, shard, next(name for name, is_meant in names.items() if is_meant))
     db.text_factory = bytes  # the extension reads text that is not UTF-8, and Python would not
-    # Qualified, so that no column of a table-valued function can be taken for the user's.
-    return Reader(db, f"{table} AS shard", f"shard.{quote(shard.column)}", f"shard.{rowid}")
+    return Reader(db, f"{table} AS shard", _one_value(db, shard), f"shard.{rowid}")
 
 
 def _refuse_keyed_index(db: sqlite3.Connection, shard: Shard, table: str) -> None:

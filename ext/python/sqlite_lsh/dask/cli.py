@@ -22,12 +22,13 @@ def _parse(argv: list[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="python -m sqlite_lsh dedupe",
         description="Writes the clusters of near-duplicates in many SQLite files to a new one.",
+        epilog="example: %(prog)s 'shards/*.db' --table docs --column body --out clusters.db",
         allow_abbrev=False,
     )
     add = parser.add_argument
     add("paths", nargs="+", metavar="PATH", help="a SQLite file, or a quoted glob pattern")
     add("--table", required=True, help="the table to read in each file")
-    add("--column", required=True, help="its column of text or sets")
+    add("--column", required=True, action="append", help="its column of text or sets; repeatable")
     add("--out", required=True, type=Path, help="the file to write")
     add("--threshold", type=float, default=0.8, help="least similarity (default: %(default)s)")
     add("--scheduler", metavar="ADDRESS", help="a Dask scheduler (default: a local cluster)")

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 from urllib.parse import urlencode
 
+from .._joined import joined_lists, joined_text
 from .._schema import quote
 from . import host
 from .catalog import Index
@@ -68,19 +69,6 @@ def json_value(value: object) -> object:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _joined_text(columns: list[str]) -> str:
-    # The extension spells a REAL its own way, which is not every SQLite's.
-    spelled = "(SELECT shingle FROM lsh_shingles({0}, 'shingle=255, fold=none'))"
-    part = f"coalesce(' ' || iif(typeof({{0}}) = 'real', {spelled}, {{0}}), '')"
-    return f"substr({' || '.join(map(part.format, columns))}, 2)"
-
-
-def _joined_lists(columns: list[str]) -> str:
-    items = "SELECT shingle FROM lsh_shingles({}, 'input=list, fold=none')"
-    every = " UNION ALL ".join(map(items.format, columns))
-    return f"(SELECT json_group_array(shingle) FROM ({every}))"
-
-
 def value_of_row(index: Index) -> str:
     """SQL for the value of row :query, which so reaches the search without being decoded."""
     columns = [f"origin.{quote(name)}" for name in index.indexed]
@@ -91,7 +79,7 @@ def value_of_row(index: Index) -> str:
     elif len(columns) == 1:
         value = columns[0]
     else:
-        value = (_joined_lists if index.info["input"] == "list" else _joined_text)(columns)
+        value = (joined_lists if index.info["input"] == "list" else joined_text)(columns)
     is_origin = equals_key(f"origin.{index.key}", ":query")
     return f"(SELECT {value} FROM {quote(index.name)} AS origin WHERE {is_origin})"
 
