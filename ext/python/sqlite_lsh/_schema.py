@@ -67,18 +67,38 @@ def all_indexes(conn: Any) -> list[tuple[str, str]]:
     return [(schema, name) for schema in schemas for name in index_names(conn, schema)]
 
 
-def helper_names(conn: Any, schema: str = "main") -> list[str]:
-    """The shadow tables and logs of all lsh tables, and the SQL indexes on their content."""
+def content_option(sql: str) -> str:
+    """The table that an index's CREATE statement names with `content=`, or ''."""
+    found = [token for token in _TOKEN.finditer(sql) if token[1]]
+    words = [token[1] for token in found]
+    for at in range(1, len(words) - 3):
+        if (
+            words[at - 1] in "(,"
+            and _unquote(words[at]).lower() == "content"
+            and words[at + 1] == "="
+        ):
+            end = words.index(",", at) if "," in words[at:] else len(words) - 1
+            bare = sql[found[at + 2].start() : found[end - 1].end()]
+            return _unquote(bare) if end == at + 3 else bare
+    return ""
+
+
+def helper_names_of(conn: Any, schema: str = "main") -> dict[str, list[str]]:
+    """For each lsh table, its shadow tables, its log, and the SQL index on its content."""
     tables = dict(_entries(conn, schema, "table"))
     sql_indexes = dict(_entries(conn, schema, "index"))
-    names = []
+    helpers = {}
     for index in index_names(conn, schema):
-        names += [f"{index}_{suffix}" for suffix in _SHADOW_SUFFIXES]
-        if f"{index}_config" not in tables:
-            continue
-        # The prefix stays when the index is renamed.
-        config = f"{quote(schema)}.{quote(index + '_config')}"
-        for (prefix,) in rows(conn, f"SELECT value FROM {config} WHERE key = 'hooks'"):
-            names.append(f"{prefix}_log")
-            names += [name for name in sql_indexes if name.rstrip(digits) == f"{prefix}_key"]
-    return [name for name in names if name in tables or name in sql_indexes]
+        names = [f"{index}_{suffix}" for suffix in _SHADOW_SUFFIXES]
+        if f"{index}_config" in tables:
+            # The prefix stays when the index is renamed.
+            config = f"{quote(schema)}.{quote(index + '_config')}"
+            for (prefix,) in rows(conn, f"SELECT value FROM {config} WHERE key = 'hooks'"):
+                names.append(f"{prefix}_log")
+                names += [name for name in sql_indexes if name.rstrip(digits) == f"{prefix}_key"]
+        helpers[index] = [name for name in names if name in tables or name in sql_indexes]
+    return helpers
+
+
+def helper_names(conn: Any, schema: str = "main") -> list[str]:
+    return [name for names in helper_names_of(conn, schema).values() for name in names]
