@@ -4,6 +4,7 @@ import random
 import struct
 from contextlib import closing
 
+from datasette_suppliers import fill_suppliers
 from host import Database
 from sql.points import saved
 
@@ -54,6 +55,7 @@ CURVES = {
     "gaussian": "metric=l2, hash=projection, radius=2, rows=11",
     "cauchy": "metric=l1, hash=projection, radius=9, rows=5",
 }
+DELIS = ["art's deli", "Art's Deli", "Pho Saigon"]
 CROWD = 130
 SMALL_CLUSTERS = 44
 
@@ -162,7 +164,12 @@ def fill_shapes(db):
         CREATE VIRTUAL TABLE orphan USING lsh(body, content=gone, sync=manual);
         DROP TABLE gone;
         CREATE VIRTUAL TABLE long USING lsh(body);
+        CREATE VIRTUAL TABLE delis USING lsh(name);
+        CREATE VIRTUAL TABLE delis_by_tfidf USING lsh(name, metric=tfidf);
+        CREATE VIRTUAL TABLE delis_as_typed USING lsh(name, shingle=2, fold=none);
     """)
+    for index in ("delis", "delis_by_tfidf", "delis_as_typed"):
+        db.many(f"INSERT INTO {index} VALUES (?)", zip(DELIS))
     generator = random.Random(2)
     for size in [2, 3] * (SMALL_CLUSTERS // 2) + [CROWD]:
         text = " ".join(words(generator, 20))
@@ -181,6 +188,19 @@ def fill_guarded(db):
         db.many(f"INSERT INTO {name}(body) VALUES (?)", [(SECRET,), (f"{SECRET}!",)])
     db.run("CREATE VIRTUAL TABLE of_private USING lsh(body, content=PRIVATE)")
     db.run("CREATE VIRTUAL TABLE restricted USING lsh(body, content=public)")
+    db.script(f"""
+        CREATE TABLE first_name(code TEXT PRIMARY KEY, body);
+        CREATE VIRTUAL TABLE logged USING lsh(body, content=first_name, key=code, sync=log);
+        INSERT INTO first_name VALUES ('vault 1', '{SECRET}'), ('vault 2', '{SECRET}!');
+        ALTER TABLE first_name RENAME TO Renamed;
+        ALTER TABLE logged RENAME TO of_renamed;
+        CREATE VIRTUAL TABLE Keeper USING lsh(body);
+        INSERT INTO Keeper SELECT body FROM Private;
+        CREATE VIRTUAL TABLE by_hand USING lsh(
+            body, /* content=public, */ CONTENT = [private], sync=manual);
+        CREATE VIRTUAL TABLE of_index USING lsh(body, content='of_private', sync=manual);
+        CREATE TABLE gone_lsh_decisions AS SELECT 'vault' AS row_key;
+    """)
 
 
 FILLERS = {
@@ -193,6 +213,8 @@ FILLERS = {
     "forms": fill_forms,
     "shapes": fill_shapes,
     "guarded": fill_guarded,
+    "office": fill_suppliers,
+    "archive": fill_suppliers,
     ODD_DATABASE: fill_odd,
 }
 

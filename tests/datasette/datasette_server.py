@@ -41,16 +41,32 @@ def wait_for(attempt):
     return result
 
 
+def actor_cookie(actor):
+    return URLSafeSerializer(SIGNING_SECRET, "actor").dumps({"a": {"id": actor}})
+
+
 class Server:
     def __init__(self, version, folder, url):
         self.version, self.folder, self.url = version, folder, url
         self.client = httpx.Client(base_url=url, trust_env=False, timeout=GIVE_UP_SECONDS)
 
-    def request(self, path, actor=None, form=None, body=None, **parameters):
+    def post(self, path, actor, status=200, headers=None, has_token=True, **fields):
+        """As one of the site's own forms does. Follows no redirect."""
+        self.sign_in(actor)
+        if has_token:
+            fields["csrftoken"] = URLSafeSerializer(SIGNING_SECRET).dumps("any", "csrftoken")
+            self.client.cookies.set("ds_csrftoken", fields["csrftoken"])
+        response = self.client.post(path, data=fields, headers=headers)
+        assert status in (None, response.status_code), response.text[-3000:]
+        return response
+
+    def sign_in(self, actor):
         self.client.cookies.clear()
         if actor:
-            signed = URLSafeSerializer(SIGNING_SECRET, "actor").dumps({"a": {"id": actor}})
-            self.client.cookies.set("ds_actor", signed)
+            self.client.cookies.set("ds_actor", actor_cookie(actor))
+
+    def request(self, path, actor=None, form=None, body=None, **parameters):
+        self.sign_in(actor)
         method = "POST" if form or body else "GET"
         return self.client.request(
             method, path, params=parameters or None, data=form, json=body, follow_redirects=True
@@ -77,6 +93,10 @@ class Server:
         db = Database(self.folder / f"{name}.db")
         db.run("PRAGMA busy_timeout = 60000")
         return closing(db)
+
+
+def texts(page, selector):
+    return [" ".join(element.get_text().split()) for element in page.select(selector)]
 
 
 def refuse_constant(name):

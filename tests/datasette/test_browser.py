@@ -1,5 +1,6 @@
 """The pages in headless Chromium. Screenshots are left in build/screenshots."""
 
+import csv
 import importlib
 import shutil
 import sys
@@ -7,7 +8,8 @@ import sys
 import installed
 import pytest
 from datasette_samples import MARKUP, ODD_DATABASE, TICKETS
-from datasette_server import installed_apart
+from datasette_server import actor_cookie, installed_apart
+from datasette_suppliers import add_suppliers, connected
 from host import ROOT
 
 pytestmark = pytest.mark.slow
@@ -24,6 +26,12 @@ PAGES = {
     "vectors": "/-/lsh/metrics/l2_own/clusters",
     "vector-overview": "/-/lsh/metrics/l2_own",
     "bits": "/-/lsh/metrics/hamming_own/search?row=1&radius=28",
+    "table": "/-/lsh/office/numbered/clusters",
+    "odd-table": "/-/lsh/office/odd/clusters",
+    "threshold": "/-/lsh/office/numbered/similarities",
+    "vector-threshold": "/-/lsh/metrics/l2_own/similarities",
+    "create": "/-/lsh/office/numbered/index",
+    "nearest": "/-/lsh/shapes/delis/search?q=arts+deli",
     "error": f"{DUPES}/search?q=x&threshold=high",
 }
 QUIET = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
@@ -41,9 +49,10 @@ def browser():
 
 
 @pytest.fixture
-def page(browser, server):
+def page(browser, server, request):
     """Fails the test on a script error, a dialog, or a request for any other site."""
-    context = browser.new_context(base_url=server.url)
+    context = browser.new_context(base_url=server.url, **getattr(request, "param", {}))
+    context.add_cookies([{"name": "ds_actor", "value": actor_cookie("clerk"), "url": server.url}])
     page = context.new_page()
     page.set_default_timeout(120_000)
     trouble = []
@@ -78,18 +87,94 @@ def test_pages_fit_the_screen(page, server, width):
         assert page.evaluate("document.documentElement.scrollWidth") <= width, name
 
 
-def test_the_picture_for_the_docs(page, server):
-    """docs/datasette.png is a copy of this one."""
-    page.set_viewport_size({"width": 900, "height": 900})
-    visit(page, f"{DUPES}/clusters")
-    second = page.locator(".lsh-cluster").nth(1).bounding_box()
-    clip = {"x": 0, "y": 0, "width": 900, "height": second["y"] + second["height"] + 12}
-    page.screenshot(path=ROOT / f"build/screenshots/{server.version}-docs.png", clip=clip)
-    assert page.locator(".lsh-cluster").locator("h2").all_inner_texts() == [
-        "3 rows",
-        "2 rows",
-        "2 rows",
-    ]
+@pytest.fixture
+def suppliers(server):
+    """The path of a new table's clusters, which are rows 1 to 4, 7 to 10, and 5 and 6."""
+    with server.database("office") as db:
+        add_suppliers(db, "suppliers")
+    yield "/-/lsh/office/suppliers/clusters?column=name&column=city&threshold=0.45"
+    with server.database("office") as db:
+        for table in ("suppliers_lsh", "suppliers_lsh_decisions", "suppliers"):
+            db.run(f"DROP TABLE IF EXISTS {table}")
+
+
+def press(page, keys):
+    """All at once, as a quick reviewer does, without waiting for the server."""
+    for key in keys.split():
+        page.keyboard.press(key)
+
+
+def downloaded_clusters(page):
+    with page.expect_download() as download:
+        page.click("text=Export CSV")
+    with open(download.value.path(), newline="", encoding="utf-8") as file:
+        return {
+            int(row["n"]): int(row["cluster"]) for row in csv.DictReader(file) if row["cluster"]
+        }
+
+
+def test_reviewing_by_keyboard(page, server, suppliers):
+    """docs/datasette.png is a copy of this test's picture."""
+    page.set_viewport_size({"width": 1000, "height": 1180})
+    visit(page, suppliers)
+    press(page, "j ArrowDown ArrowDown ArrowDown ArrowDown r j k a r r k u")
+    page.wait_for_selector("#cluster-5.lsh-rejected")
+    page.wait_for_selector("#cluster-7.lsh-open:focus")
+    page.screenshot(path=ROOT / f"build/screenshots/{server.version}-docs.png")
+    assert downloaded_clusters(page) == {1: 1, 2: 1, 3: 1, 7: 7, 8: 7, 9: 7, 10: 7}
+    page.focus("[name=threshold]")
+    press(page, "a r")
+    assert page.locator(".lsh-head .lsh-badge").all_inner_texts() == ["accepted", "rejected"]
+
+
+def test_the_keyboard_goes_on_to_the_next_page(page):
+    visit(page, "/-/lsh/shapes/crowded/clusters")
+    with page.expect_navigation():
+        press(page, "j " * 21)
+    page.wait_for_selector(".lsh-cluster:focus")
+    assert "page=2" in page.url
+
+
+def test_a_refused_decision_is_shown_and_stops_the_keys_after_it(page, server, suppliers):
+    visit(page, suppliers)
+    with server.database("office") as db:
+        db.run("DELETE FROM suppliers WHERE n = 2")
+    held = []
+    page.route(lambda url: "/decide" in url, lambda route: held.append(route), times=1)
+    press(page, "j a a")
+    while not held:
+        page.wait_for_timeout(10)
+    held[0].continue_()
+    page.wait_for_selector("#cluster-1 [role=alert]")
+    assert "has changed" in page.inner_text("#cluster-1 [role=alert]")
+    assert page.inner_text("#cluster-1 h2") == "3 rows"
+    assert not page.locator(".lsh-accepted").count()
+
+
+@pytest.mark.parametrize(
+    "page", [{"java_script_enabled": on} for on in (True, False)], indirect=True
+)
+def test_from_the_tables_menu_to_an_export_and_an_index_by_mouse(page, suppliers):
+    page.goto("/office/suppliers")
+    page.click("details.actions-menu-links summary")
+    page.get_by_text("Find duplicates").click()
+    page.uncheck("[name=column][value=note]")
+    page.select_option("[name=linkage]", "connected")
+    page.click(".lsh input[type=submit]")
+    page.click("text=see example pairs")
+    page.click("text='Use 1'")
+    page.wait_for_url("**/clusters?*threshold=1.0*")
+    assert sorted(downloaded_clusters(page)) == [n for rows in connected(1) for n in rows]
+    page.click("#cluster-5 [value=reject]")
+    page.wait_for_selector("#cluster-5.lsh-rejected")
+    page.click("text=Show each row")
+    page.click("#row-8 [value=reject]")
+    page.wait_for_selector("#row-8.lsh-rejected")
+    page.click(".lsh-tabs >> text=Index")
+    page.click("text=Create the index")
+    page.wait_for_url("**/suppliers_lsh")
+    page.click(".lsh-tabs >> text=Duplicates")
+    assert downloaded_clusters(page) == {7: 7, 9: 7}
 
 
 def test_pasting_a_value_and_moving_the_threshold(page):

@@ -81,6 +81,19 @@ def test_a_cluster_scores_the_shorter_text_within_the_longer(site, index, score)
     site.page(f"/-/lsh/db/{index}/clusters")
 
 
+@pytest.mark.parametrize(("index", "count"), [("names", 3), ("quotes", 3), ("bare", 1)])
+def test_only_the_linkages_that_an_index_can_do_are_offered(site, index, count):
+    path = f"/-/lsh/db/{index}/clusters"
+    options = site.page(path).select("[name=linkage] option")
+    offered = [option["value"] for option in options] or ["connected"]
+    assert len(offered) == count
+    for linkage in ("connected", "leader", "average"):
+        answer = site.json(
+            f"{path}.json", status=200 if linkage in offered else 400, linkage=linkage
+        )
+        assert answer["ok"] or "linkage must be connected" in answer["error"]
+
+
 def test_an_index_without_values_cannot_search_from_a_row(site):
     assert "keeps no values" in site.json("/-/lsh/db/bare/search.json", status=400, row=1)["error"]
     assert len(site.json("/-/lsh/db/bare/search.json", q=PASSAGE)["rows"]) == 2

@@ -114,7 +114,8 @@ def test_a_cluster_has_a_page_and_scores_against_its_first_row(server, name):
     count = len(LAYOUTS[name][2])
     (cluster,) = server.json(f"{base(name)}/clusters.json")["clusters"]
     if count > len(cluster["members"]):
-        link = server.page(f"{base(name)}/clusters").find("a", string="Show all")["href"]
+        link = server.page(f"{base(name)}/clusters").select_one(".lsh-cluster")["action"]
+        link = link.removesuffix("/decide")
         cluster = server.json(server.page(link).select_one(".lsh-json")["href"])
     members = cluster["members"]
     bodies = [member["values"]["body"] for member in members]

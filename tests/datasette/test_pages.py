@@ -8,6 +8,7 @@ import pytest
 from datasette_samples import (
     CROWD,
     CURVES,
+    DELIS,
     FORMS,
     KINDS,
     MARKUP,
@@ -21,7 +22,7 @@ from datasette_samples import (
     SMALL_CLUSTERS,
     TICKETS,
 )
-from datasette_server import wait_for
+from datasette_server import texts, wait_for
 
 DUPES = "/-/lsh/support/dupes"
 SCALARS = {
@@ -32,10 +33,6 @@ SCALARS = {
     "l2": "1 / (1 + l2_distance(a.v, b.v))",
     "l1": "1 / (1 + l1_distance(a.v, b.v))",
 }
-
-
-def texts(page, selector):
-    return [" ".join(element.get_text().split()) for element in page.select(selector)]
 
 
 def rowids(rows):
@@ -131,7 +128,7 @@ def test_every_form_of_a_value_is_found_and_shown_alike(server, table, shown):
     found = server.json(f"{base}/search.json", row=1)["rows"]
     assert [row["similarity"] for row in found] == [1] * (len(FORMS[table][1]) - 1)
     rows = server.page(f"{base}/clusters").select(".lsh-row")
-    assert len(rows) == len(FORMS[table][1])
+    assert sum(len(row.select("a")) for row in rows) == len(FORMS[table][1])
     for row in rows if shown else []:
         assert shown in " ".join(row.get_text().split())
         assert not row.select("ins")
@@ -260,6 +257,44 @@ def test_differences_are_marked(server):
     assert len(long.text) < 1000
 
 
+def test_a_search_that_finds_nothing_shows_the_nearest_rows(server):
+    base = "/-/lsh/shapes/delis/search"
+    with server.database("shapes") as db:
+        exact = db.value("SELECT jaccard('arts deli', ?)", DELIS[0])
+    answer = server.json(f"{base}.json", q="arts deli")
+    assert answer["rows"] == [] and 0 < exact < answer["threshold"]
+    assert [(row["rowid"], row["similarity"]) for row in answer["nearest"]] == [
+        (1, exact),
+        (2, exact),
+    ]
+    assert texts(server.page(base, q="arts deli"), ".lsh-badge") == ["under the threshold"] * 2
+    assert server.json(f"{base}.json", q=DELIS[0])["nearest"] == []
+    assert server.json(f"{base}.json", q="nothing alike")["nearest"] == []
+    assert len(server.json("/-/lsh/metrics/l2_own/search.json", row=1, radius=0)["nearest"]) == 5
+
+
+@pytest.mark.parametrize(
+    ("index", "query", "marked"),
+    [
+        ("delis", DELIS[0].upper(), [[], []]),
+        ("delis", "Art'S Deli Two", [["Two"], ["Two"]]),
+        ("delis_by_tfidf", "A\u0301rts DELI two", [["two"], ["two"]]),
+        ("delis_by_tfidf", "deli, arts", [[], []]),
+        ("delis_as_typed", "art's Deli", [["Deli", "deli"], ["art", "Art"]]),
+    ],
+)
+def test_what_an_index_ignores_is_not_marked(server, index, query, marked):
+    rows = server.page(f"/-/lsh/shapes/{index}/search", q=query, threshold=0.2).select(".lsh-row")
+    rows.sort(key=lambda row: row.a.text)
+    assert [texts(row, "del, ins") for row in rows] == marked
+
+
+def test_values_that_differ_only_in_case_have_no_marks_in_a_cluster(server):
+    page = server.page("/-/lsh/shapes/delis/clusters")
+    assert texts(page, ".lsh-value") == DELIS[:2]
+    assert not page.select(".lsh-cluster :is(ins, del)")
+
+
 def test_an_index_of_two_columns_of_a_view(server):
     (found,) = server.json("/-/lsh/shapes/of_view/search.json", row=6)["rows"]
     with server.database("shapes") as db:
@@ -342,7 +377,7 @@ def test_forbidden_indexes_are_not_mentioned(server):
         assert "restricted" not in anonymous and "of_private" not in anonymous
     assert "closed" not in server.get("/-/lsh.json").text
     assert SECRET in server.page("/guarded/Private/1", actor="owner").select_one(".lsh-row").text
-    assert not server.page("/guarded/of_private/1").select(".lsh")
+    server.get("/guarded/of_private/1", status=403)
     if server.version == "0.65":
         assert "dupes_data" not in server.get("/-/metadata.json").text
 

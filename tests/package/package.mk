@@ -18,3 +18,4 @@ lint-python: $(VENV)/ready
 lint-node: $(BUILD)/node/ready
 	NODE_PATH="$(NODE_TOOLS)" "$(NODE_TOOLS)/.bin/eslint" --config tests/package/eslint.config.js ext tests
 	"$(NODE_TOOLS)/.bin/tsc" --project ext/node --typeRoots "$(NODE_TOOLS)/@types"
+	"$(NODE_TOOLS)/.bin/tsc" --project tests/package/tsconfig.browser.json

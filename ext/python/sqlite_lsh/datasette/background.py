@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import asyncio
-import atexit
 import threading
 import time
 from collections import OrderedDict, deque
@@ -13,17 +12,20 @@ from dataclasses import dataclass, field
 from typing import Any, Generic, Literal, TypeVar
 
 from . import host
-from .errors import Refusal, TimedOut
-from .host import Database, Datasette, sqlite3
+from .errors import Busy, Refusal
+from .host import Database, sqlite3
+from .run import Progress, Reading
+from .watcher import Version, watcher_of
 
 T = TypeVar("T")
 
-DEFAULT_TIME_LIMIT_MS = 120_000
 MAX_WAITING_JOBS = 8
 MAX_KEPT_RESULTS = 16
+MAX_KEPT_COPIES = 3
 PATIENCE_SECONDS = 1.0  # how long a request waits before it answers that the work goes on
 ABANDONED_SECONDS = 6.0  # a waiting page asks again well within this
 FAILURE_SECONDS = 30.0  # how long a failure stands before the work may be tried again
+QUEUED = Progress("Waiting for other work")
 
 
 @dataclass(frozen=True)
@@ -32,14 +34,7 @@ class Answer(Generic[T]):
 
     status: Literal["ready", "stale", "working"]
     value: T | None = None
-
-
-@dataclass
-class _Job:
-    db: Database
-    key: Hashable
-    work: Callable[[sqlite3.Connection], Any]
-    asked_at: float = field(default_factory=time.monotonic)
+    progress: Progress | None = None
 
 
 @dataclass(frozen=True)
@@ -53,71 +48,137 @@ class _Outcome:
         expired = self.failure and time.monotonic() - self.ended_at > FAILURE_SECONDS
         return self.version == version and not expired
 
+    def result(self) -> Any:
+        if self.failure:
+            raise type(self.failure)(str(self.failure))
+        return self.value
+
+
+class _Results:
+    """The latest outcomes. A value with a `private_copy` of a table keeps that on disk."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._outcomes: OrderedDict[Hashable, _Outcome] = OrderedDict()
+
+    def recall(self, key: Hashable) -> _Outcome | None:
+        with self._lock:
+            if key in self._outcomes:
+                self._outcomes.move_to_end(key)
+            return self._outcomes.get(key)
+
+    def keep(self, key: Hashable, outcome: _Outcome) -> None:
+        with self._lock:
+            outcomes = self._outcomes
+            outcomes[key] = outcome
+            outcomes.move_to_end(key)
+            while len(outcomes) > MAX_KEPT_RESULTS or self._count_copies() > MAX_KEPT_COPIES:
+                outcomes.popitem(last=False)
+
+    def _count_copies(self) -> int:
+        values = (outcome.value for outcome in self._outcomes.values())
+        return len({getattr(value, "private_copy", None) for value in values} - {None})
+
+
+class Task(Reading):
+    """What a job works with."""
+
+    def __init__(
+        self, db: Database, results: _Results, time_limit_ms: int, is_cancelled: Callable[[], bool]
+    ) -> None:
+        super().__init__(time_limit_ms, is_cancelled)
+        self._db, self._results = db, results
+        self._is_version_exact = True
+
+    def hold_snapshot(self) -> None:
+        """From here on every read, and every result that is reused, is of one state."""
+        self.connection.execute("BEGIN")
+        self.connection.execute("SELECT count(*) FROM sqlite_master").fetchall()
+        self._is_version_exact = watcher_of(self._db).version().content == self.version.content
+
+    def reuse(self, key: Hashable, work: Callable[[Task], T]) -> T:
+        """The result of a step that other jobs share."""
+        outcome = self._results.recall((self._db, key))
+        is_current = outcome and outcome.version == self.version.content and self._is_version_exact
+        if outcome is None or outcome.failure or not is_current:
+            outcome = _Outcome(self.version.content, work(self))
+            self._results.keep((self._db, key), outcome)
+        value: T = outcome.value
+        return value
+
+
+@dataclass(eq=False)
+class _Job:
+    db: Database
+    key: Hashable  # None if the result is for one request alone
+    work: Callable[[Task], Any]
+    asked_at: float = field(default_factory=time.monotonic)
+    task: Task | None = None
+    outcome: _Outcome | None = None
+
 
 class Worker:
     def __init__(self, time_limit_ms: int) -> None:
         self._time_limit_ms = time_limit_ms
         self._lock = threading.Lock()
         self._jobs: deque[_Job] = deque()  # the first is running
-        self._outcomes: OrderedDict[Hashable, _Outcome] = OrderedDict()
+        self._results = _Results()
         self._thread: threading.Thread | None = None
         self._stopping = False
-        self._watch_lock = threading.Lock()
-        self._watchers: dict[Database, sqlite3.Connection] = {}
 
     async def ask(
-        self, db: Database, key: Hashable, work: Callable[[sqlite3.Connection], T]
+        self,
+        db: Database,
+        key: Hashable,
+        work: Callable[[Task], T],
+        patience: float = PATIENCE_SECONDS,
     ) -> Answer[T]:
         key = (db, key)
         try:
-            version = await asyncio.to_thread(self._version, db)
+            version = (await asyncio.to_thread(watcher_of(db).version)).content
         except sqlite3.Error as error:
             raise Refusal(str(error)) from error
-        outcome = self._recall(key)
+        outcome = self._results.recall(key)
         if outcome is None or not outcome.stands_at(version):
             job = self._enqueue(_Job(db, key, work))
-            deadline = time.monotonic() + PATIENCE_SECONDS
-            while self._is_pending(job) and time.monotonic() < deadline:
-                await asyncio.sleep(0.01)
-            before, outcome = outcome, self._recall(key)
-            if outcome is None or (outcome is before and outcome.failure):
-                return Answer("working")
-        if outcome.failure:
-            raise type(outcome.failure)(str(outcome.failure))
-        return Answer("ready" if outcome.version >= version else "stale", outcome.value)
+            await self._wait(job, patience)
+            if not job.outcome and (outcome is None or outcome.failure):
+                return Answer("working", progress=job.task.progress if job.task else QUEUED)
+            outcome = job.outcome or outcome
+        assert outcome
+        return Answer("ready" if outcome.version >= version else "stale", outcome.result())
+
+    async def finish(self, db: Database, work: Callable[[Task], T]) -> T:
+        """Waits for work whose result is not kept."""
+        job = self._enqueue(_Job(db, None, work))
+        while self._is_pending(job):
+            job.asked_at = time.monotonic()
+            await self._wait(job, PATIENCE_SECONDS)
+        if job.outcome is None:
+            raise Busy("Too much other work is waiting. Try again in a minute.")
+        value: T = job.outcome.result()
+        return value
 
     def stop(self) -> None:
         self._stopping = True
         if thread := self._thread:
             thread.join()
-        with self._watch_lock:
-            while self._watchers:
-                self._watchers.popitem()[1].close()
+        self._results = _Results()
 
-    def _version(self, db: Database) -> int:
-        """data_version counts others' commits, and compares only within one connection."""
-        if not db.is_mutable:
-            return 0
-        with self._watch_lock:
-            if db not in self._watchers:
-                self._watchers[db] = host.open_reader(db)
-            return int(self._watchers[db].execute("PRAGMA data_version").fetchall()[0][0])
-
-    def _recall(self, key: Hashable) -> _Outcome | None:
-        with self._lock:
-            if key in self._outcomes:
-                self._outcomes.move_to_end(key)
-            return self._outcomes.get(key)
+    async def _wait(self, job: _Job, seconds: float) -> None:
+        deadline = time.monotonic() + seconds
+        while self._is_pending(job) and time.monotonic() < deadline:
+            await asyncio.sleep(0.01)
 
     def _is_pending(self, job: _Job) -> bool:
         with self._lock:
-            return any(other is job for other in self._jobs)
+            return job in self._jobs
 
     def _enqueue(self, job: _Job) -> _Job:
         """A job that finds the queue full is dropped: its page will ask again."""
         with self._lock:
             for other in self._jobs:
-                if other.key == job.key:
+                if job.key is not None and other.key == job.key:
                     other.asked_at = job.asked_at
                     return other
             if len(self._jobs) <= MAX_WAITING_JOBS:
@@ -129,13 +190,12 @@ class Worker:
 
     def _serve(self) -> None:
         while True:
-            outcome = self._run(self._jobs[0])
+            job = self._jobs[0]
+            job.outcome = self._run(job)
+            if job.outcome and job.key is not None:
+                self._results.keep(job.key, job.outcome)
             with self._lock:
-                job = self._jobs.popleft()
-                if outcome:
-                    self._outcomes[job.key] = outcome
-                    if len(self._outcomes) > MAX_KEPT_RESULTS:
-                        self._outcomes.popitem(last=False)
+                self._jobs.popleft()
                 if not self._jobs:
                     self._thread = None
                     return
@@ -145,44 +205,17 @@ class Worker:
         return self._stopping or (abandoned and len(self._jobs) > 1)
 
     def _run(self, job: _Job) -> _Outcome | None:
-        deadline = time.monotonic() + self._time_limit_ms / 1000
-        version = 0
+        task = Task(job.db, self._results, self._time_limit_ms, lambda: self._is_cancelled(job))
+        version = Version(0, 0)
         try:
-            version = self._version(job.db)
-            with closing(host.open_reader(job.db)) as connection:
-                host.prepare_reader(job.db, connection)
-                connection.set_progress_handler(
-                    lambda: self._is_cancelled(job) or time.monotonic() > deadline, 1000
-                )
-                return _Outcome(version, job.work(connection))
+            version = watcher_of(job.db).version()
+            with closing(host.open_prepared_reader(job.db)) as connection:
+                task.begin(connection, version)
+                job.task = task
+                return _Outcome(version.content, job.work(task))
         except Exception as error:  # whatever it is, the thread must go on to the next job
-            if str(error) != "interrupted":
-                return _Outcome(version, failure=Refusal(str(error)))
-            if time.monotonic() <= deadline:
+            if str(error) == "interrupted" and not task.is_late:
                 return None
-            message = (
-                f"This took longer than the limit of {self._time_limit_ms} ms. Ask for closer "
-                "rows, or raise the plugin's time_limit_ms setting."
-            )
-            return _Outcome(version, failure=TimedOut(message))
-
-
-def start_worker(ds: Datasette) -> None:
-    limit = (ds.plugin_config("sqlite-lsh") or {}).get("time_limit_ms", DEFAULT_TIME_LIMIT_MS)
-    if type(limit) is not int or limit < 1:
-        raise host.StartupError(
-            f"sqlite-lsh: time_limit_ms must be a whole number of 1 or more, not {limit!r}"
-        )
-    ds._lsh_worker = Worker(limit)
-    atexit.register(ds._lsh_worker.stop)
-
-
-def stop_worker(ds: Datasette) -> None:
-    if hasattr(ds, "_lsh_worker"):  # the start may have failed
-        atexit.unregister(ds._lsh_worker.stop)
-        ds._lsh_worker.stop()
-
-
-def worker_of(ds: Datasette) -> Worker:
-    worker: Worker = ds._lsh_worker
-    return worker
+            return _Outcome(version.content, failure=task.explain(error))
+        finally:
+            job.task = None

@@ -60,7 +60,13 @@ class Index:
         """The first is the default. Records chain too readily to be left connected."""
         if self.metric == "tfidf":
             return ("average", "connected", "leader")
+        if not self.can_search_from_rows:  # the others have to score rows anew
+            return ("connected",)
         return ("connected", "leader", "average")
+
+    @property
+    def can_search_from_rows(self) -> bool:
+        return self.has_values or not self.is_exact
 
     @property
     def holds_bits(self) -> bool:
@@ -96,8 +102,7 @@ class Index:
 
     @property
     def url(self) -> str:
-        path = f"/-/lsh/{host.tilde_encode(self.db.route)}/{host.tilde_encode(self.name)}"
-        return str(self.db.ds.urls.path(path))
+        return host.page_url(self.db, self.name)
 
 
 def _table_info(connection: sqlite3.Connection, table: str) -> list[Any]:
@@ -116,31 +121,28 @@ def _find_content(connection: sqlite3.Connection, content: str) -> tuple[str, li
     return found["name"], [column["name"] for column in columns if column["pk"]] or ["rowid"]
 
 
-async def _describe(db: Database, name: str) -> Index:
-    def describe(connection: sqlite3.Connection) -> Index:
-        sql = f"SELECT key, value FROM lsh_info(?) WHERE key IN ({','.join('?' * len(_KEYS))})"
-        info = {key: value for key, value in connection.execute(sql, [name, *_KEYS])}
-        columns = [column["name"] for column in _table_info(connection, name)]
-        content, keys = (
-            _find_content(connection, info["content"]) if info["content"] else (None, [])
-        )
-        return Index(db, name, info, columns, json.loads(info["indexed_columns"]), content, keys)
-
-    return await host.read(db, describe)
+def describe(connection: sqlite3.Connection, db: Database, name: str) -> Index:
+    sql = f"SELECT key, value FROM lsh_info(?) WHERE key IN ({','.join('?' * len(_KEYS))})"
+    # What a family has no use for, such as bands under hash=cells, may be left out.
+    info: dict[str, Any] = dict.fromkeys(("bands", "rows"))
+    info.update((key, value) for key, value in connection.execute(sql, [name, *_KEYS]))
+    columns = [column["name"] for column in _table_info(connection, name)]
+    content, keys = _find_content(connection, info["content"]) if info["content"] else (None, [])
+    return Index(db, name, info, columns, json.loads(info["indexed_columns"]), content, keys)
 
 
-async def _require_view(request: Request, db: Database, table: str | None) -> None:
+async def require_view(request: Request, db: Database, table: str | None) -> None:
     if table is not None and not await host.can_view_table(db.ds, request.actor, db.name, table):
-        raise Denied("You do not have permission to view this index and the table that it reads.")
+        raise Denied("You do not have permission to view this table, or the one that it reads.")
 
 
 async def open_index(request: Request, db: Database, name: str) -> Index:
-    """The only way to an Index, so no page can leave out a permission."""
-    await _require_view(request, db, name)
+    """A page's only way to a stored index, so that none can leave out a permission."""
+    await require_view(request, db, name)
     if name not in await host.read(db, index_names):
         raise Missing(f"There is no lsh table named {name}.")
-    index = await _describe(db, name)
-    await _require_view(request, db, index.content)
+    index = await host.read(db, lambda connection: describe(connection, db, name))
+    await require_view(request, db, index.content)
     return index
 
 

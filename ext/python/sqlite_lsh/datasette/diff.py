@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from difflib import Match, SequenceMatcher
 from itertools import groupby
 from typing import Literal, NamedTuple
@@ -13,7 +13,7 @@ MAX_SHOWN = 1500
 CONTEXT = 90
 
 # Kana and Han are written without spaces, so each character is a word.
-_WORD = re.compile(r"\s*(?:[^\W\u3040-\u30ff\u3400-\u9fff]+|\S)")
+_WORD = re.compile(r"\s*(?:(?:[^\W\u3040-\u30ff\u3400-\u9fff]|[\u0300-\u036f])+|\S)")
 
 Kind = Literal["same", "added", "removed", "found", "gap"]
 
@@ -50,27 +50,30 @@ def _shared_start(a: Sequence[str], b: Sequence[str]) -> int:
     return next(unequal, min(len(a), len(b)))
 
 
-def _changes(old: list[str], new: list[str]) -> Iterator[tuple[Kind, slice]]:
-    """Slices of `old` for what is removed, and of `new` for the rest."""
+def _runs(old: list[str], new: list[str]) -> Iterator[tuple[bool, slice, slice]]:
+    """Whether each run of words is equal, and where it lies in `old` and in `new`."""
     start = _shared_start(old, new)
     end = _shared_start(old[start:][::-1], new[start:][::-1])
-    yield "same", slice(start)
+    yield True, slice(start), slice(start)
     matcher = _ThriftyMatcher(old[start : len(old) - end], new[start : len(new) - end])
-    for tag, old_from, old_to, new_from, new_to in matcher.get_opcodes():
-        if tag != "equal":
-            yield "removed", slice(start + old_from, start + old_to)
-        yield "same" if tag == "equal" else "added", slice(start + new_from, start + new_to)
-    yield "same", slice(len(new) - end, None)
+    for tag, *ends in matcher.get_opcodes():
+        old_from, old_to, new_from, new_to = (start + place for place in ends)
+        yield tag == "equal", slice(old_from, old_to), slice(new_from, new_to)
+    yield True, slice(len(old) - end, None), slice(len(new) - end, None)
 
 
-def diff_words(old: str, new: str) -> list[Piece]:
-    """Spacing is no difference, so that a text wrapped anew stays unmarked."""
+def diff_words(old: str, new: str, fold: Callable[[str], str] = str) -> list[Piece]:
+    """Spacing is no difference, so a text wrapped anew stays unmarked. Nor is what `fold` drops."""
     before, after = _WORD.findall(old.rstrip()), _WORD.findall(new.rstrip())
-    changes = _changes([word.lstrip() for word in before], [word.lstrip() for word in after])
-    pieces = (
-        Piece(kind, "".join((before if kind == "removed" else after)[part]))
-        for kind, part in changes
-    )
+    old_keys, new_keys = ([fold(word.lstrip()) for word in words] for words in (before, after))
+    pieces = []
+    for is_equal, old_part, new_part in _runs(old_keys, new_keys):
+        removed, added = "".join(before[old_part]), "".join(after[new_part])
+        # A fold may join words, as when it drops the apostrophe of "art's".
+        if is_equal or fold(removed.lstrip()) == fold(added.lstrip()):
+            pieces.append(Piece("same", added))
+        else:
+            pieces += [Piece("removed", removed), Piece("added", added)]
     return [piece for piece in pieces if piece.text]
 
 

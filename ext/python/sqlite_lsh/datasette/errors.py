@@ -23,3 +23,24 @@ class Missing(Refusal):
 
 class TooLarge(Refusal):
     status = 413
+
+
+class NotPosted(Refusal):
+    status = 405
+
+
+class Conflict(Refusal):
+    status = 409
+
+
+class Busy(Refusal):
+    status = 503
+
+
+def explain(error: Exception) -> str:
+    if str(error) != "database is locked":
+        return str(error)
+    return (
+        "The database is locked by other work. Try again, or put it in WAL mode so that reading "
+        "and writing do not wait for each other."
+    )

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -10,6 +11,7 @@ import datasette  # type: ignore[import-untyped]
 from datasette import database, utils
 from pluggy import HookimplMarker
 
+from .._joined import blob_text
 from .errors import Refusal, TimedOut
 
 if TYPE_CHECKING:
@@ -42,6 +44,11 @@ def served_databases(ds: Datasette) -> list[Database]:
     return [db for name, db in ds.databases.items() if not (IS_LEGACY and name == "_internal")]
 
 
+def page_url(db: Database, name: str) -> str:
+    """Where the pages of an index or a table are."""
+    return str(db.ds.urls.path(f"/-/lsh/{tilde_encode(db.route)}/{tilde_encode(name)}"))
+
+
 async def can_view_instance(ds: Datasette, actor: object) -> bool:
     visible, _ = await ds.check_visibility(actor, action="view-instance")
     return bool(visible)
@@ -56,6 +63,42 @@ async def can_view_table(ds: Datasette, actor: object, database: str, table: str
 
     resource = TableResource(database=database, table=table)
     return bool(await ds.allowed(action="view-table", resource=resource, actor=actor))
+
+
+async def can_write(
+    ds: Datasette, actor: object, action: str, database: str, table: str | None, writers: object
+) -> bool:
+    """0.65 knows no such actions. Its plugins may answer, and otherwise `writers` decides."""
+    if IS_LEGACY:
+        resource = database if table is None else (database, table)
+        default = datasette.actor_matches_allow(actor, writers)
+        return bool(await ds.permission_allowed(actor, action, resource, default=default))
+    from datasette.resources import DatabaseResource, TableResource
+
+    resource = DatabaseResource(database) if table is None else TableResource(database, table)
+    return bool(await ds.allowed(action=action, resource=resource, actor=actor))
+
+
+def permission_sql(sql: str, parameters: dict[str, str]) -> object:
+    from datasette.permissions import PermissionSQL  # type: ignore[import-untyped]
+
+    return PermissionSQL(sql=sql, params=parameters, source="sqlite-lsh")
+
+
+async def write(request: Request, db: Database, work: Callable[[sqlite3.Connection], None]) -> None:
+    """Runs `work` on Datasette's write connection, outside any transaction."""
+    options = {} if IS_LEGACY else {"transaction": False, "request": request}
+    await db.execute_write_fn(work, **options)
+
+
+@contextmanager
+def transaction(connection: sqlite3.Connection) -> Iterator[None]:
+    connection.execute("BEGIN IMMEDIATE")
+    try:
+        yield
+        connection.commit()
+    finally:
+        connection.rollback()
 
 
 async def read(db: Database, work: Callable[[sqlite3.Connection], T], share: float = 1) -> T:
@@ -88,9 +131,23 @@ def open_reader(db: Database) -> sqlite3.Connection:
     return sqlite3.connect(uri, uri=True, check_same_thread=False)
 
 
-def prepare_reader(db: Database, connection: sqlite3.Connection) -> None:
-    """Loads every plugin's functions, since a content view may call them."""
-    db.ds._prepare_connection(connection, db.name)
+def _decode(data: bytes) -> str:
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return blob_text(data)
+
+
+def open_prepared_reader(db: Database) -> sqlite3.Connection:
+    """With every plugin's functions, since a content view may call them."""
+    connection = open_reader(db)
+    try:
+        db.ds._prepare_connection(connection, db.name)
+    except BaseException:
+        connection.close()
+        raise
+    connection.text_factory = _decode
+    return connection
 
 
 async def label_column(db: Database, table: str | None) -> str | None:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from urllib.parse import parse_qsl
+from urllib.parse import parse_qsl, urlencode
 
+from .._choose import read_threshold
 from .catalog import Index
 from .errors import Refusal, TooLarge
 from .host import Request
@@ -13,8 +15,22 @@ from .keys import Key, read_key
 
 MAX_BODY_BYTES = 2 << 20
 LARGEST_ROWID = 2**63 - 1
+_LINKED = ("q", "row", "metric", "threshold", "radius", "k", "linkage", "each", "page")
 
-Parameters = dict[str, str]
+
+class Parameters(dict[str, str]):
+    """A blank one is absent. Only `column` may be repeated, or blank, as a column's name may."""
+
+    def __init__(self, pairs: Sequence[tuple[str, str]] = ()) -> None:
+        super().__init__((name, value) for name, value in pairs if value and name != "column")
+        self.columns = list(dict.fromkeys(value for name, value in pairs if name == "column"))
+
+    def link(self, **changes: object) -> str:
+        """The query string of a page like this one."""
+        kept = {name: self.get(name) for name in _LINKED} | changes
+        pairs = [("column", name) for name in self.columns] + [*kept.items()]
+        encoded = urlencode([(name, value) for name, value in pairs if value is not None])
+        return encoded and f"?{encoded}"
 
 
 @dataclass(frozen=True)
@@ -28,6 +44,11 @@ class Bound:
     def is_set(self) -> bool:
         return self.threshold is not None or self.radius is not None
 
+    def admits(self, similarity: float | None, distance: float | None) -> bool:
+        if self.threshold is not None:
+            return (similarity or 0) >= self.threshold
+        return self.radius is None or (distance or 0) <= self.radius
+
 
 async def read_parameters(request: Request) -> Parameters:
     body = bytearray()
@@ -40,7 +61,7 @@ async def read_parameters(request: Request) -> Parameters:
             raise TooLarge(f"The form is larger than the limit of {MAX_BODY_BYTES} bytes.")
     encoded = request.scope.get("query_string", b"") + b"&" + body
     try:
-        return dict(parse_qsl(encoded.decode(), errors="strict"))
+        return Parameters(parse_qsl(encoded.decode(), keep_blank_values=True, errors="strict"))
     except UnicodeDecodeError:
         raise Refusal("The parameters are not valid UTF-8.") from None
 
@@ -61,8 +82,8 @@ def whole_number(parameters: Parameters, name: str, least: int, most: int) -> in
     raise _refuse(name, text, f"a whole number from {least} to {most}")
 
 
-def row_key(parameters: Parameters, name: str, index: Index) -> Key | None:
-    if index.is_keyed:
+def row_key(parameters: Parameters, name: str, is_keyed: bool) -> Key | None:
+    if is_keyed:
         return read_key(parameters[name]) if parameters.get(name) else None
     return whole_number(parameters, name, -LARGEST_ROWID - 1, LARGEST_ROWID)
 
@@ -72,8 +93,11 @@ def _real_number(parameters: Parameters, name: str, least: float, most: float) -
     if not text:
         return None
     try:
-        if math.isfinite(float(text)) and least <= float(text) <= most:
-            return float(text)
+        # A phone's number pad may have a comma and no point.
+        is_local = name == "threshold" and ("," in text or "%" in text)
+        number = read_threshold(text) if is_local else float(text)
+        if math.isfinite(number) and least <= number <= most:
+            return number
     except ValueError:
         pass
     span = f"from {least} to {most}" if math.isfinite(most) else f"of {least} or more"
@@ -87,28 +111,32 @@ def choice(parameters: Parameters, name: str, choices: tuple[str, ...]) -> str:
     return text
 
 
-def least_similarity(index: Index) -> int:
-    return -1 if index.metric == "cosine" else 0
+def switch(parameters: Parameters, name: str) -> bool:
+    return choice(parameters, name, ("0", "1")) == "1"
+
+
+def least_similarity(metric: str) -> int:
+    return -1 if metric == "cosine" else 0
 
 
 def table_bound(index: Index) -> Bound:
     return Bound(index.info["threshold"], index.info["radius"])
 
 
-def read_bound(parameters: Parameters, index: Index) -> Bound:
+def read_bound(parameters: Parameters, metric: str, default: Bound) -> Bound:
     bound = Bound(
-        _real_number(parameters, "threshold", least_similarity(index), 1),
+        _real_number(parameters, "threshold", least_similarity(metric), 1),
         _real_number(parameters, "radius", 0, math.inf),
     )
     if bound.threshold is not None and bound.radius is not None:
         raise Refusal("threshold and radius are the same bound: give only one.")
-    return bound if bound.is_set else table_bound(index)
+    return bound if bound.is_set else default
 
 
-def bound_control(parameters: Parameters, index: Index) -> dict[str, object]:
+def bound_control(parameters: Parameters, default: Bound, by_distance: bool) -> dict[str, object]:
     """The form's field for the bound: the kind that was typed, else the table's, else the usual."""
     typed = [(name, parameters.get(name)) for name in ("threshold", "radius")]
-    own = [(name, index.info[name]) for name in ("threshold", "radius")]
-    usual = ("radius" if index.speaks_distance else "threshold", "")
-    name, value = next(field for field in [*typed, *own, usual] if field[1] is not None)
+    usual = ("radius" if by_distance else "threshold", "")
+    fields = [*typed, *vars(default).items(), usual]
+    name, value = next(field for field in fields if field[1] is not None)
     return {"name": name, "value": f"{value:.15g}" if isinstance(value, float) else value}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import base64
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 from urllib.parse import urlencode
@@ -41,18 +41,28 @@ class Row:
     url: str = ""
     label: str | None = None
     passages: list[Passage] | None = None
+    others: dict[str, Any] = field(default_factory=dict)  # the content's, beyond the index's
 
     @property
     def name(self) -> str:
         return spell_key(self.key)
 
-    def as_json(self, index: Index) -> dict[str, object]:
+    def take(self, names: Sequence[str], values: Sequence[Any]) -> dict[str, Any]:
+        """The values that `select_cut` has read, by name. Notes which of them are cut."""
+        taken = dict(zip(names, values))
+        for name, value in taken.items():
+            if isinstance(value, (str, bytes)) and len(value) > MAX_VALUE_LENGTH:
+                taken[name] = value[:MAX_VALUE_LENGTH]
+                self.truncated.append(name)
+        return taken
+
+    def as_json(self, is_keyed: bool) -> dict[str, object]:
         passages = [
             {"start": each.start, "length": each.length, "passage": each.text}
             for each in self.passages or []
         ]
         return {
-            "rowid": None if index.is_keyed else self.key,
+            "rowid": None if is_keyed else self.key,
             "key": json_value(self.key),
             "similarity": self.similarity,
             "distance": json_value(self.distance),
@@ -61,6 +71,15 @@ class Row:
             "truncated": self.truncated,
             **({} if self.passages is None else {"passages": passages}),
         }
+
+
+def select_cut(names: Sequence[str]) -> str:
+    """SQL for these columns of T, each after a comma, and little longer than is shown."""
+    most = MAX_VALUE_LENGTH
+    return "".join(
+        f", iif(length({name}) > {most}, substr({name}, 1, {most + 1}), {name})"
+        for name in (f"T.{quote(name)}" for name in names)
+    )
 
 
 def json_value(value: object) -> object:
@@ -72,7 +91,7 @@ def json_value(value: object) -> object:
 def value_of_row(index: Index) -> str:
     """SQL for the value of row :query, which so reaches the search without being decoded."""
     columns = [f"origin.{quote(name)}" for name in index.indexed]
-    if not index.has_values and index.is_exact:
+    if not index.can_search_from_rows:
         raise Refusal(f"{index.name} keeps no values to search from: search for a text instead.")
     if not index.has_values:
         value = "signature"
@@ -115,10 +134,16 @@ def search(
     return _match(connection, index, query, k, conditions, **vars(bound))
 
 
+def keys_at(connection: sqlite3.Connection, index: Index, places: Container[int]) -> list[Key]:
+    """The keys of the index's rows at these places, counted from 0."""
+    listed = connection.execute(f"SELECT {index.key} FROM {quote(index.name)}")
+    return [key for place, (key,) in enumerate(listed) if place in places]
+
+
 def score_against(
     connection: sqlite3.Connection, index: Index, reference: Key, keys: Sequence[Key]
 ) -> list[Row]:
-    if not index.has_values and index.is_exact:
+    if not index.can_search_from_rows:
         return [Row(key) for key in keys]
     listed = {f"key{place}": key for place, key in enumerate(keys)}
     parameters = ", ".join(f":{name}" for name in listed)
@@ -170,22 +195,15 @@ class RowReader:
 
     def _read_values(self, connection: sqlite3.Connection, row: Row) -> bool:
         key = self.index.key
-        selected = "".join(
-            f", iif(length({name}) > :most, substr({name}, 1, :most + 1), {name})"
-            for name in map(quote, self.columns)
-        )
         found = connection.execute(
-            f"SELECT {key}{selected} FROM {quote(self.index.name)} WHERE {equals_key(key, ':key')}",
-            {"most": MAX_VALUE_LENGTH, "key": row.key},
+            f"SELECT {key}{select_cut(self.columns)} FROM {quote(self.index.name)} AS T "
+            f"WHERE {equals_key(key, ':key')}",
+            {"key": row.key},
         ).fetchone()
         if found is None:
             return False
         row.key = found[0]  # the column's affinity may have let 7 find '7'
-        for name, value in zip(self.columns, found[1:]):
-            if isinstance(value, (str, bytes)) and len(value) > MAX_VALUE_LENGTH:
-                value = value[:MAX_VALUE_LENGTH]
-                row.truncated.append(name)
-            row.values[name] = value
+        row.values = row.take(self.columns, found[1:])
         return True
 
     def _locate(self, connection: sqlite3.Connection, row: Row) -> None:

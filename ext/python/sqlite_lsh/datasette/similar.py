@@ -19,6 +19,7 @@ PANEL_ROWS = 5
 # A short list is filled up from beyond the table's bound, if that is quick.
 WIDER_TIME_SHARE = 0.2
 LEAST_SET_SIMILARITY = 0.1
+ANYTHING_SHARED = 1e-6
 
 
 @dataclass
@@ -28,6 +29,10 @@ class Panel:
     query: str = ""  # of the search page that gives the same rows
     error: str | None = None
     k: int = PANEL_ROWS
+
+    @property
+    def bound(self) -> Bound:
+        return table_bound(self.index)
 
 
 async def find_similar(
@@ -49,6 +54,16 @@ async def find_similar(
     return show(index, origin) if origin else None, await show_all(index, rows, reference)
 
 
+async def find_nearest(reader: RowReader, query: str | Row, k: int) -> list[Shown]:
+    """For a search that has found nothing: the rows beyond its bound, if they come in time."""
+    index = reader.index
+    loose = Bound(ANYTHING_SHARED if index.holds_sets else least_similarity(index.metric))
+    try:
+        return (await find_similar(reader, query, loose, min(k, PANEL_ROWS)))[1]
+    except TimedOut:
+        return []
+
+
 async def _search_panel(reader: RowReader, row: Row, bound: Bound, time_share: float = 1) -> Panel:
     _, rows = await find_similar(reader, row, bound, PANEL_ROWS, time_share)
     given = {name: value for name, value in vars(bound).items() if value is not None}
@@ -64,7 +79,7 @@ async def _build_panel(index: Index, table: str, address: Sequence[str]) -> Pane
     panel = await _search_panel(reader, Row(key), own)
     if not own.is_set or len(panel.rows) == PANEL_ROWS:
         return panel
-    loose = Bound(LEAST_SET_SIMILARITY if index.holds_sets else least_similarity(index))
+    loose = Bound(LEAST_SET_SIMILARITY if index.holds_sets else least_similarity(index.metric))
     try:
         wider = await _search_panel(reader, Row(key), loose, WIDER_TIME_SHARE)
     except TimedOut:

@@ -1,0 +1,1 @@
+"""Finding, reviewing and exporting duplicates, with an index or without."""

@@ -1,0 +1,257 @@
+"""Accepting and rejecting, and building indexes: all that writes."""
+
+from itertools import count
+from urllib.parse import urlencode
+
+import pytest
+from datasette_server import texts, wait_for
+from datasette_suppliers import (
+    add_suppliers,
+    connected,
+    exported_clusters,
+    names_in,
+    shapes_with_slow,
+)
+
+TABLES = (f"suppliers{number}" for number in count())
+ROPE, CAFE, PRINTERS = [1, 2, 3, 4], [5, 6], [7, 8, 9, 10]
+
+
+class Desk:
+    """A new table of suppliers, reviewed through the forms of its pages."""
+
+    def __init__(self, server, shape="numbered"):
+        self.server, self.table = server, next(TABLES)
+        self.number, *self.compared, _ = names_in(shape)
+        self.base = f"/-/lsh/office/{self.table}"
+        self.threshold = 0.45
+        with server.database("office") as db:
+            db.run("BEGIN")
+            add_suppliers(db, self.table, shape)
+            db.run("COMMIT")
+
+    @property
+    def asked(self):
+        return {"column": self.compared, "threshold": self.threshold, "linkage": "connected"}
+
+    def sql(self, statement):
+        with self.server.database("office") as db:
+            db.script(statement.replace("$", self.table))
+
+    def rows(self, suffix=""):
+        with self.server.database("office") as db:
+            return db.rows(f"SELECT * FROM {self.table}{suffix}")
+
+    def page(self, actor="clerk"):
+        def attempt():
+            page = self.server.page(f"{self.base}/clusters", actor=actor, **self.asked)
+            return "has changed since" not in page.text and page
+
+        return wait_for(attempt)
+
+    def line(self, number):
+        """The line that shows this supplier."""
+        for line in self.page().select(".lsh-row"):
+            cell = line.find(attrs={"data-column": self.number})
+            if str(number) in (texts(cell, "div") if cell else [line["id"].removeprefix("row-")]):
+                return line
+        raise AssertionError(f"no line has supplier {number}")
+
+    def form(self, action, number, whole=True):
+        line = self.line(number)
+        card = line.find_parent("form")
+        button = (card.select_one(".lsh-head") if whole else line).select_one(f"[value={action}]")
+        assert not button.has_attr("disabled")
+        fields = {field["name"]: field["value"] for field in card.select("input")}
+        return button.get("formaction", card["action"]), fields | {"action": action}
+
+    def press(self, action, number, whole=True):
+        path, fields = self.form(action, number, whole)
+        back = self.server.post(path, "clerk", 303, **fields).headers["location"]
+        assert back.startswith(f"{self.base}/clusters?")
+
+    def exported(self, threshold=None):
+        self.threshold = threshold or self.threshold
+        return exported_clusters(self.server.get(f"{self.base}/clusters.csv", **self.asked))
+
+
+@pytest.fixture
+def desk(server):
+    return Desk(server)
+
+
+@pytest.mark.parametrize("shape", shapes_with_slow("coded", "compound_no_rowid"))
+def test_decisions_survive_a_new_threshold_and_leave_the_content_alone(server, shape):
+    desk = Desk(server, shape)
+    content = desk.rows()
+    desk.press("reject", 4, whole=False)
+    desk.press("accept", 1)
+    desk.press("reject", 5)
+    assert desk.exported() == [[1, 2, 3], PRINTERS]
+    assert connected(1) == [CAFE, [7, 8, 9]] and connected(0.2)[0] == ROPE
+    assert desk.exported(1) == [[1, 2, 3], [7, 8, 9]]
+    assert desk.exported(0.2) == [[1, 2, 3], PRINTERS]
+    assert desk.rows() == content
+
+
+def test_the_page_shows_decisions_and_takes_them_back(desk):
+    desk.press("reject", 4, whole=False)
+    desk.press("accept", 1)
+    page = desk.page(actor=None)
+    assert texts(page, "#cluster-1 .lsh-badge") == ["accepted", "rejected"]
+    assert "1 decided" in page.select_one(".lsh-summary").text
+    assert page.select_one(".lsh-summary p a")["href"].endswith("#cluster-7")
+    stored = [(*row[:4], row[5]) for row in desk.rows("_lsh_decisions") if row[3] in (1, 4)]
+    assert sorted(stored) == [
+        (1, "remaining", "n", 1, "clerk"),
+        (1, "removed", "n", 4, "clerk"),
+        (2, "same", "n", 1, "clerk"),
+    ]
+    desk.press("accept", 4, whole=False)
+    assert desk.exported(1)[0] == ROPE
+    desk.press("undo", 1)
+    assert desk.exported()[0] == [1, 2, 3]
+    desk.press("undo", 1)
+    assert desk.exported() == connected(1)
+    desk.threshold = 0.45
+    desk.press("undo", 1)
+    assert (desk.exported(), desk.rows("_lsh_decisions")) == (connected(0.45), [])
+
+
+def test_a_folded_line_is_judged_as_one_and_its_rows_singly_on_their_own_page(desk):
+    desk.press("reject", 7, whole=False)
+    assert desk.exported() == [ROPE, CAFE, [7, 8, 9]]
+    assert texts(desk.line(7), ".lsh-badge") == ["a cluster of its own"]
+    desk.press("undo", 7)
+    each = desk.page().find("a", string="Show each row")["href"]
+    card = desk.server.page(each, actor="clerk").select_one(".lsh-cluster")
+    fields = {field["name"]: field["value"] for field in card.select("input")}
+    path = card.select_one("#row-8 [value=reject]")["formaction"]
+    back = desk.server.post(path, "clerk", 303, action="reject", **fields).headers["location"]
+    assert back == f"{each}#cluster-7"
+    assert desk.exported() == [ROPE, CAFE, [7, 9, 10]]
+
+
+def test_a_new_row_goes_with_the_side_that_it_is_nearest_to(desk):
+    desk.press("reject", 4, whole=False)
+    desk.sql("INSERT INTO $ VALUES (14, 'Harbour Rope and Twines', 'Leith', NULL)")
+    desk.sql("INSERT INTO $ VALUES (15, 'Harbour Rope and Chains Ltd', 'Leith', NULL)")
+    assert desk.exported()[:2] == [[1, 2, 3, 15], [4, 14]]
+    assert texts(desk.line(14), ".lsh-badge") == ["with row 4"]
+
+
+@pytest.mark.parametrize(("shape", "rest"), [("plain", CAFE), ("compound", None)])
+def test_a_decision_never_falls_on_a_row_that_has_taken_anothers_rowid(server, shape, rest):
+    desk = Desk(server, shape)
+    desk.press("reject", 5)
+    desk.sql("DELETE FROM $ WHERE n < 3; UPDATE $ SET rowid = rowid - 2")
+    assert [cluster for cluster in desk.exported() if 7 in cluster] == [PRINTERS]
+    assert next((cluster for cluster in desk.exported() if 5 in cluster), None) == rest
+    assert ("2 rows that had a decision" in desk.page().text) == bool(rest)
+
+
+def test_a_decision_on_a_cluster_that_has_changed_is_refused(desk):
+    path, fields = desk.form("accept", 5)
+    desk.sql("INSERT INTO $ VALUES (14, 'Cafe Lumiere', 'Nantes', NULL)")
+    desk.page()
+    assert "has changed" in desk.server.post(path, "clerk", 409, **fields).text
+    path, fields = desk.form("accept", 5)
+    desk.press("reject", 5)
+    desk.server.post(path, "clerk", 409, **fields)
+    assert desk.exported() == [ROPE, PRINTERS]
+
+
+def test_deciding_through_json_computes_nothing_anew(server):
+    base, stamp = "/-/lsh/changing/dupes", lambda: server.json(f"{base}.json")["measured"]
+    wait_for(lambda: server.json(f"{base}.json")["status"] == "ready")
+    before, first = stamp(), server.json(f"{base}/clusters/1.json")
+    path = f"{base}/clusters/1/decide.json"
+    server.post(path, "clerk", action="reject", row=3, token=first["token"])
+    after = server.json(f"{base}/clusters/1.json")
+    assert [row["verdict"] for row in after["members"]] == ["open", "open", "rejected"]
+    assert stamp() == before  # which holds a timing
+    for wrong in ({"action": "merge"}, {"action": "accept", "row": "x"}, {}):
+        server.post(path, "clerk", 400, token=after["token"], **wrong)
+    server.post(path, "clerk", 404, action="accept", row=9, token=after["token"])
+    server.post(path, "clerk", action="undo", token=after["token"])
+    assert server.json(f"{base}/clusters/1.json") == first
+    with server.database("changing") as db:
+        db.run("DROP TABLE tickets_lsh_decisions")
+
+
+def test_writes_need_permission_a_post_and_this_sites_own_form(desk):
+    server = desk.server
+    path, fields = desk.form("accept", 1)
+    del fields["csrftoken"]
+    build = f"{desk.base}/build"
+    with server.database("office") as db:
+        schema = db.rows("SELECT name FROM sqlite_master")
+    for target in (path, build):
+        for actor in (None, "visitor", "junior"):
+            server.post(target, actor, 403, **fields)
+        for header in ({"Sec-Fetch-Site": "cross-site"}, {"Origin": "null"}):
+            server.post(target, "clerk", 403, header, **fields)
+        if server.version == "0.65":
+            server.post(target, "clerk", 403, has_token=False, **fields)
+        frozen = target.replace(f"office/{desk.table}", "archive/numbered")
+        assert "read-only" in server.post(frozen, "root", 403, **fields).text
+    server.get(f"{path}&{urlencode(fields)}", status=405, actor="clerk")
+    server.get(build, actor="clerk")
+    assert not desk.page("visitor").select(".lsh button")
+    with server.database("office") as db:
+        assert db.rows("SELECT name FROM sqlite_master") == schema
+
+    if server.version == "1.0":
+        desk.press("reject", 5)
+        server.post(path, "junior", 303, **fields)
+        path, fields = desk.form("undo", 1)
+        assert "delete-row" in server.post(path, "junior", 403, **fields).text
+        assert not desk.page("junior").select("[value=undo]")
+
+
+def wait_for_build(server, response):
+    assert response.status_code == 303
+    return server.page(response.headers["location"], actor="clerk")
+
+
+@pytest.mark.parametrize(
+    ("shape", "key"), [pytest.param("plain", None, marks=pytest.mark.slow), ("no_rowid", "key")]
+)
+def test_an_index_is_created_from_the_page_shares_decisions_and_is_repaired(server, shape, key):
+    desk = Desk(server, shape)
+    content = desk.rows()
+    desk.press("reject", 4, whole=False)
+    form = server.page(desk.page().find("a", string="Index")["href"], actor="clerk").select_one(
+        ".lsh-form"
+    )
+    fields = {name: form.select_one(f"[name={name}]")["value"] for name in ("name", "threshold")}
+    fields["column"] = [box["value"] for box in form.select("[checked]")]
+    taken = server.post(form["action"], "clerk", 400, **fields | {"name": "PLAIN"})
+    assert "choose another name" in taken.text
+    overview = wait_for_build(server, server.post(form["action"], "clerk", 303, **fields))
+    assert overview.h1.text == f"{desk.table}_lsh"
+    desk.base += "_lsh"
+    index = server.json(f"{desk.base}.json")
+    assert (index["columns"], index["key"], index["threshold"]) == (["name", "city"], key, 0.45)
+    assert index["options"]["sync"] == "log"
+    desk.press("reject", 5)
+    assert desk.exported() == [[1, 2, 3], PRINTERS]
+    assert texts(desk.page(), "th")[2:6] == ["name", "city", "n", "note"]
+
+    desk.sql("DROP TRIGGER $_lsh_lsh_update; UPDATE $ SET name = name || 's' WHERE n = 11")
+    stale = f"{desk.base}/clusters"
+    assert "VALUES ('rebuild')" in server.get(f"{stale}.csv", status=400).text.replace("&#39;", "'")
+    assert not server.page(stale, status=400).select(".lsh-stale button")
+    repair = server.page(stale, status=400, actor="clerk").select_one(".lsh-stale form")["action"]
+    assert not wait_for_build(server, server.post(repair, "clerk", 303)).select(".lsh-stale")
+    assert desk.exported() == [[1, 2, 3], PRINTERS]
+    assert [row for row in desk.rows() if row[0] != 11] == content[:10] + content[11:]
+
+
+def test_an_index_that_cannot_be_made_says_why_and_leaves_nothing(server):
+    desk = Desk(server, "compound_no_rowid")
+    server.post(f"{desk.base}/build", "clerk", None, column="name")
+    page = server.page(f"{desk.base}/build", status=400, actor="clerk")
+    assert "no primary key of one column" in page.select_one("[role=alert]").text
+    with server.database("office") as db:
+        assert not db.rows("SELECT 1 FROM sqlite_master WHERE name GLOB ?", f"{desk.table}_lsh*")
