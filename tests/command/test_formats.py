@@ -150,6 +150,11 @@ def test_a_workbook_gets_no_formula_and_loses_no_digit(command, clustered):
     assert back == [(text, str(2**60 + 1)) for text in texts]
 
 
+def test_a_huge_number_gains_no_digits(clustered):
+    save_workbook(Data=[["name", "number"], ["Acme", 1.23456789012346e18]])
+    assert clustered("in.xlsx")[1][1] == "1234567890123460000"
+
+
 def test_a_formula_with_no_result_is_read_as_its_text(clustered):
     save_workbook(Data=[["name", "city"], ["=1+1", "Rome"]])
     assert clustered("in.xlsx")[1] == ["'=1+1", "Rome", ""]

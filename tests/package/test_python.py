@@ -262,7 +262,7 @@ def test_install_from_source(source, repository, tmp_path):
 def test_the_command_runs_in_a_new_environment(source, repository, tmp_path):
     requirement = f"{installed.wheel()}[cli]"
     if source == "git":
-        requirement = f"sqlite-lsh[cli] @ git+file://{repository}"
+        requirement = f"sqlite-lsh[cli] @ git+file://localhost{repository}"
     variables = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
     options = {"env": {**variables, "CFLAGS": "-O0"}, "cwd": tmp_path}
     run(sys.executable, "-m", "venv", "new", **options)

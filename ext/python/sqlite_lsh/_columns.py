@@ -17,18 +17,8 @@ _ID_WORDS = {"id", "ids", "uuid", "guid", "pk", "rowid", "oid", "objectid"}
 _ID_NAMES = {"index", "idx", "row", "key", "cluster", "similarity"}
 _NUMBER_WORDS = {"no", "nr", "num", "number", "ref", "reference", "code", "key", "line", "n", "#"}
 _BOOKKEEPING_WORDS = {
-    "created",
-    "updated",
-    "modified",
-    "added",
-    "edited",
-    "imported",
-    "last",
-    "since",
-    "joined",
-    "registered",
-    "signup",
-    "onboarded",
+    *("created", "updated", "modified", "added", "edited", "imported", "last", "since"),
+    *("joined", "registered", "signup", "onboarded"),
 }
 _AMOUNT_WORDS = {
     *("price", "amount", "total", "cost", "balance", "spend", "revenue", "salary", "quantity"),
@@ -53,7 +43,7 @@ _DATE = re.compile(
 )
 _TIME = re.compile(rf"(({_DATE.pattern})[T, ]+)?\d\d?:\d\d[\d:.,+ APMZUTC-]*", re.IGNORECASE)
 _COUNTED_TIME = re.compile(r"[3-5]\d{4}(\.\d+)?|1\d{9}(\d{3})?")  # a spreadsheet's days; Unix time
-_MIDNIGHT = re.compile(r"[T ]0?0:00(:00(\.0+)?)?$")
+_MIDNIGHT = re.compile(r".*[T ]0?0:00(:00(\.0+)?)?")  # a date, as some programs write it
 _VECTOR = re.compile(r"\[(\s*[-+]?\d*\.?\d+([eE][-+]?\d+)?\s*,){7}")
 _LIST = re.compile(r'\[\s*(["\d].*)?\]', re.DOTALL)
 
@@ -164,7 +154,7 @@ class Column:
         if self.holds_vectors:
             return "vectors"
         words = set(self._words)
-        if self._mostly(_TIME) and not self._mostly(re.compile(".*" + _MIDNIGHT.pattern)):
+        if self._mostly(_TIME) and not self._mostly(_MIDNIGHT):
             return "times"
         if words & _BOOKKEEPING_WORDS and any(map(self._mostly, (_DATE, _TIME, _COUNTED_TIME))):
             return "dates of changes"

@@ -47,7 +47,7 @@ def _explain(error: BaseException) -> str:
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}"
     if isinstance(error, UnicodeError):
-        return "an argument is not valid text: check the terminal's encoding"
+        return f"an argument or a JSON key is not valid Unicode text ({error})"
     is_full = "disk is full" in str(error) or "No space left" in str(error)
     return str(error) + ". Temporary files go to the folder that TMPDIR names" * is_full
 

@@ -44,11 +44,11 @@ class Table:
     def names(self) -> list[str]:
         return distinct_names(self.header)
 
-    def find(self, wanted: Sequence[str], flag: str = "column") -> list[str]:
+    def find(self, wanted: Sequence[str]) -> list[str]:
         try:
             return find_columns(self.names, wanted)
         except CommandError as error:
-            cure = f"Choose with {self.request.flag(flag)}"
+            cure = f"Choose with {self.request.flag('column')}"
             raise CommandError(f"{self.request.label}: {error}. {cure}") from None
 
     def stored_names(self, names: Sequence[str]) -> list[str]:

@@ -16,9 +16,8 @@ from ..errors import CommandError, counted, listing
 from ..limits import check_columns
 from .source import Row, Rows, Source
 
-Block = tuple[
-    int, Sequence[Row]
-]  # rows on lines that follow each other, after the first line's number
+# A line's number, and the rows on that line and those right after it.
+Block = tuple[int, Sequence[Row]]
 
 HEAD_ROWS = 200
 HEAD_CHARACTERS = 1_000_000

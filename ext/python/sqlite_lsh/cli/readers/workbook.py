@@ -8,6 +8,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from decimal import Decimal
 from itertools import islice, repeat
 from typing import Any
 
@@ -62,7 +63,7 @@ def _number_text(number: float, number_format: str) -> str:
     """All its digits, and the leading zeros that a format such as 00000 shows."""
     if isinstance(number, float) and not (number.is_integer() and abs(number) < 1e21):
         return f"{number:.15g}"  # a spreadsheet shows no more
-    digits = f"{number:.0f}" if isinstance(number, float) else str(number)
+    digits = str(int(Decimal(repr(number))))  # 1.2e20 ends in zeros, which its binary value may not
     pattern = re.sub(r'[\\"]', "", number_format)
     if number < 0 or not _ZERO_PADDED.fullmatch(pattern) or len(digits) > pattern.count("0"):
         return digits
