@@ -65,16 +65,20 @@ def _find_clusters(
 
 
 def _say_clusters(table: Table, choice: Choice, terminal: Terminal) -> None:
-    conn = table.conn
-    sizes = "SELECT cluster, count(*) FROM clusters GROUP BY cluster ORDER BY cluster LIMIT ?"
-    for cluster, size in conn.execute(sizes, [_CLUSTERS_SHOWN]).fetchall():
+    members: dict[int, list[int]] = {}
+    for cluster, row in table.conn.execute(
+        "SELECT cluster, id FROM clusters WHERE cluster IN "
+        "(SELECT id FROM clusters WHERE id = cluster ORDER BY id LIMIT ?) ORDER BY id",
+        [_CLUSTERS_SHOWN],
+    ):
+        members.setdefault(cluster, []).append(row)
+    for cluster, rows in members.items():
         terminal.say()
-        terminal.say(f"Cluster {cluster}, {counted(size, 'row')}:")
-        members = "SELECT id FROM clusters WHERE cluster = ? ORDER BY id LIMIT ?"
-        for (row,) in conn.execute(members, [cluster, _MEMBERS_SHOWN]).fetchall():
+        terminal.say(f"Cluster {cluster}, {counted(len(rows), 'row')}:")
+        for row in rows[:_MEMBERS_SHOWN]:
             terminal.say(f"  {report.row_line(table, choice.columns, row)}")
-        if size > _MEMBERS_SHOWN:
-            terminal.say(f"  and {size - _MEMBERS_SHOWN:,} more")
+        if rows[_MEMBERS_SHOWN:]:
+            terminal.say(f"  and {len(rows) - _MEMBERS_SHOWN:,} more")
 
 
 def _say_pairs(table: Table, choice: Choice, searcher: Searcher, terminal: Terminal) -> None:

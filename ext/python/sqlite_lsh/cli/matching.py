@@ -7,7 +7,7 @@ import re
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from .._choose import Choice, choose
@@ -89,6 +89,7 @@ class Searcher:
     table: Table
     columns: Sequence[str]
     index: str
+    _unbounded: dict[int, list[Pair]] = field(default_factory=dict)  # searches worth reusing
 
     def _query(self, row: int) -> object:
         read = f"SELECT {value_names(self.columns)} FROM {self.table.name}_compared WHERE id = ?"
@@ -98,6 +99,8 @@ class Searcher:
         return cells[0] if len(cells) == 1 else " ".join(texts)
 
     def _search(self, row: int, query: object, count: int, least: float) -> list[Pair]:
+        if len(known := self._unbounded.get(row, [])) >= count:
+            return [pair for pair in known[:count] if pair.similarity >= least]
         index = self.index
         other = "AND rowid != :row" if index == f"{self.table.name}_index" else ""
         found = self.table.conn.execute(
@@ -105,7 +108,10 @@ class Searcher:
             f"WHERE {index} MATCH :query AND k = :count AND similarity >= :least {other}",
             {"query": query, "row": row, "count": count, "least": least},
         )
-        return list(map(Pair._make, found))
+        pairs = list(map(Pair._make, found))
+        if not least:
+            self._unbounded[row] = pairs
+        return pairs
 
     def nearest(self, row: int, count: int, least: float) -> list[Pair]:
         return self._search(row, self._query(row), count, least)
