@@ -47,10 +47,12 @@ static bool number_rows(Task *task, Averager *averager, const Snapshot *snapshot
     rows.at[row] = (Keyed){rowid_key(rowid), row};
   }
   ok = ok && sort_keyed(task, rows.at, rows.count) && array_resize(task, rowids, rows.count) &&
-       array_resize(task, &averager->numbers, rows.count);
+       array_resize(task, &averager->numbers, rows.count) &&
+       array_resize(task, &averager->groups.snapshot_rows, rows.count);
   for (size_t i = 0; ok && i < rows.count; i++) {
     rowids->at[i] = key_rowid(rows.at[i].key);
     averager->numbers.at[rows.at[i].payload] = (uint32_t)i;
+    averager->groups.snapshot_rows.at[i] = (uint32_t)rows.at[i].payload;
     ok = task_work(task, 5);
   }
   array_free(&rows);
@@ -165,9 +167,10 @@ static bool add_edge(Task *task, Averager *averager, const Join *join, Link link
          (averager->edges.count < averager->most_edges || make_room_for_edges(task, averager));
 }
 
-static bool gather_edges(Task *task, Averager *averager, bool is_first) {
+static bool run_round(Task *task, Averager *averager, bool is_first) {
   Join join = {0};
   Link link;
+  averager->groups.join = &join;
   bool ok = join_open(task, &join, averager->request, false) &&
             (!is_first || number_rows(task, averager, &join.snapshot)) &&
             (join.snapshot.count == averager->numbers.count ||
@@ -175,8 +178,12 @@ static bool gather_edges(Task *task, Averager *averager, bool is_first) {
   for (bool found = true; ok && found;)
     ok = join_next(task, &join, &link, &found) && task_work(task, 30) &&
          (!found || add_edge(task, averager, &join, link));
+  if (!join.score_rows) join_close(&join); // merging needs the memory
+  ok = ok && drop_repeated_edges(task, &averager->edges) && score_edges(task, averager) &&
+       groups_merge(task, &averager->groups, &averager->edges, averager->cutoff);
+  averager->groups.join = NULL;
   join_close(&join);
-  return ok && drop_repeated_edges(task, &averager->edges) && score_edges(task, averager);
+  return ok;
 }
 
 static bool list_grouped_rows(Task *task, Groups *groups, KeyedList *members) {
@@ -204,8 +211,7 @@ bool average_find(Task *task, const JoinRequest *request, KeyedList *members) {
     averager.cutoff = averager.bound;
     averager.cutoff.holds_pairs = is_first;
     averager.overflowed = false;
-    ok = gather_edges(task, &averager, is_first) &&
-         groups_merge(task, &averager.groups, &averager.edges, averager.cutoff);
+    ok = run_round(task, &averager, is_first);
   }
   array_free(&averager.edges);
   array_free(&averager.numbers);

@@ -28,10 +28,17 @@ void groups_unite(Groups *groups, uint32_t a, uint32_t b) {
   forest_unite(groups->parents.at, a, b);
 }
 
+static bool score_members(Task *task, Groups *groups, uint32_t a, uint32_t b, Score *score) {
+  const uint32_t *rows = groups->snapshot_rows.at;
+  return groups->join->score_rows
+             ? groups->join->score_rows(task, groups->join, rows[a], rows[b], score)
+             : scorer_score(task, &groups->scorer, groups->rowids.at[a], groups->rowids.at[b],
+                            score);
+}
+
 bool groups_sum(Task *task, Groups *groups, uint32_t a, uint32_t b, Shortcut *shortcut,
                 double *sum) {
   const Member *members = groups->members.at;
-  const int64_t *rowids = groups->rowids.at;
   double unscored = groups_pairs(groups, a, b);
   uint32_t outer = members[a].size <= members[b].size ? a : b, inner = outer == a ? b : a;
   *sum = 0;
@@ -43,9 +50,7 @@ bool groups_sum(Task *task, Groups *groups, uint32_t a, uint32_t b, Shortcut *sh
         return shortcut->taken = true;
       }
       Score score;
-      if (!scorer_score(task, &groups->scorer, rowids[i - 1], rowids[j - 1], &score) ||
-          !task_work(task, 30))
-        return false;
+      if (!score_members(task, groups, i - 1, j - 1, &score) || !task_work(task, 30)) return false;
       double pairs = (double)members[i - 1].copies * members[j - 1].copies;
       part += isnan(score.distance) ? -INFINITY : pairs * groups_closeness(groups, score);
       unscored -= pairs;
@@ -58,6 +63,7 @@ bool groups_sum(Task *task, Groups *groups, uint32_t a, uint32_t b, Shortcut *sh
 void groups_free(Groups *groups) {
   scorer_free(&groups->scorer);
   array_free(&groups->rowids);
+  array_free(&groups->snapshot_rows);
   array_free(&groups->parents);
   array_free(&groups->members);
 }

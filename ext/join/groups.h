@@ -4,6 +4,7 @@
 #define LSH_JOIN_GROUPS_H
 
 #include "base/sort.h"
+#include "join/join.h"
 #include "join/scorer.h"
 
 // The order in which groups are joined: by mean closeness, highest first, and then by their
@@ -20,7 +21,9 @@ typedef struct Member {
 
 typedef struct Groups {
   Scorer scorer;
-  bool by_distance; // closeness is then minus the distance, and otherwise the similarity
+  Join *join;            // scores rows in place of the scorer, if it can
+  Numbers snapshot_rows; // by row
+  bool by_distance;      // closeness is then minus the distance, and otherwise the similarity
   Rowids rowids;
   Numbers parents;
   ARRAY(Member) members;

@@ -13,7 +13,8 @@ typedef struct JoinRequest {
   int workers;
 } JoinRequest;
 
-typedef struct Join {
+typedef struct Join Join;
+struct Join {
   JoinRequest request;
   double reach;
   Snapshot snapshot;
@@ -23,10 +24,13 @@ typedef struct Join {
   bool verifies;  // otherwise scores come from the signatures
   bool exhausted; // the layout has no more pairs
   Opaque layout_state;
+  // Scores any two rows of the snapshot. A layout that holds what it takes sets this by its first
+  // link.
+  bool (*score_rows)(Task *task, Join *join, uint32_t a, uint32_t b, Score *score);
   Verifier verifier;
   Links candidates, links;
   size_t next_candidate, next_link;
-} Join;
+};
 
 // `join` starts zeroed and must be closed even if this fails. If `connecting`, it yields only as
 // many links as it takes to fill in `parents`.

@@ -186,6 +186,30 @@ bool set_list_join_stretches(Task *task, SetList *list) {
   return true;
 }
 
+// The first stretch from `at` on that ends after the token, by doubling steps.
+static inline size_t skip_to_token(Set set, size_t at, uint32_t token) {
+  for (size_t step = 1; at < set.count && stretch_end(set.stretches[at]) <= token;) {
+    bool leaps = at + step < set.count && stretch_end(set.stretches[at + step]) <= token;
+    at += leaps ? step + 1 : 1;
+    step = leaps ? 2 * step : 1;
+  }
+  return at;
+}
+
+bool ranked_overlap(Task *task, Set a, Set b, double *overlap) {
+  Set few = a.count <= b.count ? a : b, many = a.count <= b.count ? b : a;
+  *overlap = 0;
+  for (size_t i = 0, at = 0; i < few.count; i++) {
+    uint32_t first = stretch_first(few.stretches[i]), end = stretch_end(few.stretches[i]);
+    at = skip_to_token(many, at, first);
+    for (size_t j = at; j < many.count && stretch_first(many.stretches[j]) < end; j++)
+      *overlap += weight_of(few, i) * (double)(min_size(end, stretch_end(many.stretches[j])) -
+                                               max_size(first, stretch_first(many.stretches[j])));
+    if (!task_work(task, 5)) return false;
+  }
+  return true;
+}
+
 size_t set_list_bytes(const SetList *list) {
   return 4 * list->stretches.capacity +
          8 * (list->weights.capacity + list->ends.capacity + list->sizes.capacity);

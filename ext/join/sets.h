@@ -52,6 +52,8 @@ static inline Set set_at(const SetList *list, size_t number) {
 // Makes stretches of ranked sets' single tokens. Those of a template are equally common, so their
 // ranks are consecutive.
 bool set_list_join_stretches(Task *task, SetList *list);
+// The weight that two ranked sets share.
+bool ranked_overlap(Task *task, Set a, Set b, double *overlap);
 size_t set_list_bytes(const SetList *list);
 void set_list_free(SetList *list);
 

@@ -26,7 +26,8 @@ typedef struct MatchJob {
 
 typedef struct Matcher {
   Sets sets;
-  Numbers rows; // by set
+  Numbers rows;    // by set
+  Numbers numbers; // by row: its set, or that of its copy
   Bounds bounds;
   PrefixRequest request;
   bool takes_unrelated, connects, by_token;
@@ -49,13 +50,21 @@ static void release_lists(Matcher *matcher) {
   prefix_lists_free(&matcher->lists);
 }
 
+static void release_filters(Matcher *matcher) {
+  for (size_t i = PIPELINE_DEPTH; i-- > 0;) {
+    prefix_close(matcher->filters[i]);
+    matcher->filters[i] = NULL;
+  }
+}
+
 static void release_matcher(void *state) {
   Matcher *matcher = state;
   pipeline_close(matcher->pipeline);
   release_lists(matcher);
-  for (size_t i = PIPELINE_DEPTH; i-- > 0;) prefix_close(matcher->filters[i]);
+  release_filters(matcher);
   sets_free(&matcher->sets);
   array_free(&matcher->rows);
+  array_free(&matcher->numbers);
 }
 
 // Under a bound that takes in every pair, a set matches all that come before it. The filter has
@@ -147,6 +156,27 @@ static bool turn_to_sets(Task *task, Matcher *matcher) {
           (matcher->filters[0] = prefix_open(task, &matcher->sets, &matcher->request)) != NULL);
 }
 
+static bool number_rows_by_set(Task *task, Matcher *matcher, const Join *join) {
+  if (!numbers_zero(task, &matcher->numbers, join->snapshot.count)) return false;
+  for (uint32_t set = 0; set < matcher->rows.count; set++)
+    for (uint32_t copy = matcher->rows.at[set] + 1; copy; copy = join->next_copy.at[copy - 1]) {
+      matcher->numbers.at[copy - 1] = set;
+      if (!task_work(task, 10)) return false;
+    }
+  return true;
+}
+
+static bool score_sets_of_rows(Task *task, Join *join, uint32_t a, uint32_t b, Score *score) {
+  Matcher *matcher = join->layout_state.at;
+  if (!matcher->numbers.count && !number_rows_by_set(task, matcher, join)) return false;
+  uint32_t first = matcher->numbers.at[a], second = matcher->numbers.at[b];
+  Set left = set_at(&matcher->sets.list, first), right = set_at(&matcher->sets.list, second);
+  double overlap = left.size; // copies also share the tokens that no other set has
+  if (first != second && !ranked_overlap(task, left, right, &overlap)) return false;
+  *score = matcher->request.measure->score(overlap, left.size, right.size);
+  return true;
+}
+
 static bool open_matcher(Task *task, Matcher *matcher, Join *join) {
   static const JobKind kind = {sizeof(MatchJob), match_sets, release_match_job};
   int workers = join->request.workers;
@@ -163,6 +193,7 @@ static bool open_matcher(Task *task, Matcher *matcher, Join *join) {
   matcher->window = workers ? min_size(2 * ((size_t)workers + 1), PIPELINE_DEPTH) : 1;
   matcher->job_sets = FIRST_JOB_SETS;
   matcher->by_token = true;
+  join->score_rows = score_sets_of_rows;
   matcher->pipeline = pipeline_open(task, &kind, matcher, workers);
   return matcher->pipeline && collapse_equal_sets(task, join) &&
          transpose_postings(task, &join->snapshot, &matcher->sets, &matcher->rows) &&
@@ -222,8 +253,9 @@ bool postings_pair(Task *task, Join *join, bool *finished) {
   } else {
     if (!submit_match_jobs(task, matcher)) return false;
     if (!pipeline_pending(matcher->pipeline)) {
-      *finished = !matcher->by_token;
-      return *finished || turn_to_sets(task, matcher);
+      if (matcher->by_token) return turn_to_sets(task, matcher);
+      release_filters(matcher);
+      return *finished = true;
     }
     job = pipeline_collect(task, matcher->pipeline);
     if (!job) return false;

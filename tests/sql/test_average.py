@@ -133,6 +133,27 @@ def test_the_exact_metrics(db, metric, cache):
         assert found_clusters(db, "average", f"threshold = {threshold}") == expected
 
 
+@pytest.mark.parametrize("metric", ["tfidf", "containment"])
+def test_long_rows_that_share_stretches_of_words(db, metric):
+    """Some are copies, and one has been deleted."""
+    rng = random.Random(9)
+    phrases = [[f"p{i}w{j}" for j in range(rng.choice([1, 20, 70]))] for i in range(30)]
+    rows = [rng.sample(phrases, rng.choice([2, 8, 14])) for _ in range(90)]
+    texts = [
+        " ".join(word for phrase in row for word in phrase[rng.randrange(2) :]) for row in rows
+    ]
+    texts = [f"{text} only{i}" for i, text in enumerate(texts)]
+    texts += texts[:10]
+    create_words(db, [*texts, texts[20]], f"metric={metric}, shingle=1")
+    db.run("DELETE FROM t WHERE rowid = ?", len(texts) + 1)
+    similarities = np.zeros((len(texts), len(texts)))
+    for a, b, similarity in db.rows("SELECT a, b, similarity FROM lsh_pairs('t', 1e-9)"):
+        similarities[a - 1, b - 1] = similarities[b - 1, a - 1] = similarity
+    for threshold in (0.2, 0.45, 0.7):
+        expected = average_clusters(similarities, threshold, texts)
+        assert found_clusters(db, "average", f"threshold = {threshold}") == expected
+
+
 def test_containment_needs_the_values(db):
     create_words(db, ["a b c", "a b c d"], "metric=containment, content=''")
     assert "keeps no values" in str(refusal(db, "SELECT * FROM lsh_clusters('t', 0.5, 'average')"))
