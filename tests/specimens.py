@@ -18,7 +18,9 @@ FAMILIES = {
     "tfidf": ("metric=tfidf, unit=word", WORDS),
     "containment": ("metric=containment, shingle=1", WORDS),
     "spectral": ("metric=l2, hash=spectral", VECTOR),
+    "cells": ("metric=l2, hash=cells", VECTOR),
 }
+NEEDING_VALUES = ("spectral", "cells", "tfidf")  # which they learn from
 KEEPERS = {"own": "", "content": ", content=docs", "contentless": ", content=''"}
 # The other ways to follow a table: their options, and the table's columns.
 ROWID_LAYOUT = "(id INTEGER PRIMARY KEY, v)"
@@ -112,7 +114,7 @@ SPECIMENS = [
     Specimen(family, keeper)
     for family in FAMILIES
     for keeper in KEEPERS
-    if keeper != "contentless" or family not in ("spectral", "tfidf")  # they learn from values
+    if keeper != "contentless" or family not in NEEDING_VALUES
 ]
 # A family that learns nothing from the rows, one that does, and one whose scores depend on it.
 FOLLOWING_SPECIMENS = [

@@ -15,6 +15,9 @@
 #define EACH_BYTE 0x0101010101010101u
 #define GOLDEN_RATIO 0x9E3779B97F4A7C15u
 
+// For a function that only prefetches. GCC drops a call of one as having no effect.
+#define PREFETCHES __attribute__((always_inline)) static inline
+
 typedef struct Span {
   const uint8_t *bytes;
   size_t size;

@@ -152,3 +152,17 @@ void *pipeline_collect(Task *task, Pipeline *pipeline) {
   if (!ok || !adopt_outcome(task, &pipeline->outcomes[slot])) return NULL;
   return job_at(pipeline, pipeline->collected++);
 }
+
+bool pipeline_for_each(Task *task, const JobKind *kind, const void *shared, int workers,
+                       size_t count, size_t step) {
+  Pipeline *pipeline = pipeline_open(task, kind, shared, workers);
+  bool ok = pipeline != NULL;
+  for (size_t first = 0; ok && first < count; first += step) {
+    *(JobRange *)pipeline_vacant(pipeline) = (JobRange){first, min_size(first + step, count)};
+    pipeline_submit(pipeline);
+    size_t most = workers && first + step < count ? PIPELINE_DEPTH : 1;
+    while (ok && pipeline_pending(pipeline) >= most) ok = pipeline_collect(task, pipeline) != NULL;
+  }
+  pipeline_close(pipeline);
+  return ok;
+}

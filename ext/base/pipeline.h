@@ -26,4 +26,14 @@ void pipeline_submit(Pipeline *pipeline);
 // Waits for the oldest job, running jobs meanwhile. It stays valid until it is vacant again.
 void *pipeline_collect(Task *task, Pipeline *pipeline);
 
+// The first field of a job for `pipeline_for_each`: the items that it is to work on.
+typedef struct JobRange {
+  size_t first, end;
+} JobRange;
+
+// Runs jobs of `step` items each until `count` are done. Each must write only its own items'
+// results.
+bool pipeline_for_each(Task *task, const JobKind *kind, const void *shared, int workers,
+                       size_t count, size_t step);
+
 #endif

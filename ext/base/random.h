@@ -20,6 +20,7 @@ typedef enum Stream {
   STREAM_SIMHASH = 7,
   STREAM_TRAINING = 8,
   STREAM_JOIN = 9,
+  STREAM_CENTRES = 10,
 } Stream;
 
 static inline Random random_start(uint64_t seed, Stream stream) {

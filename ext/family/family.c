@@ -12,8 +12,8 @@ static const FamilyKind *kind_for(int64_t metric, int64_t hash) {
       [METRIC_JACCARD] = {family_minhash},
       [METRIC_WEIGHTED_JACCARD] = {family_weighted},
       [METRIC_HAMMING] = {family_sampling},
-      [METRIC_COSINE] = {NULL, family_hyperplane, family_projection, family_spectral},
-      [METRIC_L2] = {NULL, family_hyperplane, family_projection, family_spectral},
+      [METRIC_COSINE] = {NULL, family_hyperplane, family_projection, family_spectral, family_cells},
+      [METRIC_L2] = {NULL, family_hyperplane, family_projection, family_spectral, family_cells},
       [METRIC_L1] = {NULL, NULL, family_projection},
       [METRIC_TFIDF] = {family_tfidf},
       [METRIC_CONTAINMENT] = {family_containment},
@@ -21,17 +21,21 @@ static const FamilyKind *kind_for(int64_t metric, int64_t hash) {
   return hash < HASH_COUNT && kinds[metric][hash] ? kinds[metric][hash]() : NULL;
 }
 
-// `auto` is the metric's first family. docs/benchmarks.md compares them.
+// `auto` is cells where the options allow it, and else the metric's first family that they do.
+// docs/benchmarks.md compares them.
 static int64_t resolve_hash(const Settings *settings) {
-  int64_t hash = settings->hash;
-  if (hash == HASH_AUTO && settings_has(settings, OPTION_WIDTH)) return HASH_PROJECTION;
-  while (settings->hash == HASH_AUTO && !kind_for(settings->metric, hash)) hash++;
+  const unsigned of_bands =
+      OPTION_BIT(HASHES) | OPTION_BIT(BANDS) | OPTION_BIT(ROWS) | OPTION_BIT(PLANES);
+  if (settings->hash != HASH_AUTO) return settings->hash;
+  if (settings_has(settings, OPTION_WIDTH)) return HASH_PROJECTION;
+  if (kind_for(settings->metric, HASH_CELLS) && !(settings->given & of_bands)) return HASH_CELLS;
+  int64_t hash = HASH_AUTO;
+  while (!kind_for(settings->metric, hash)) hash++;
   return hash;
 }
 
-bool family_learns(const Settings *settings) {
-  const FamilyKind *kind = kind_for(settings->metric, resolve_hash(settings));
-  return kind && kind->learns;
+const FamilyKind *family_kind(const Settings *settings) {
+  return kind_for(settings->metric, resolve_hash(settings));
 }
 
 double settings_reach(const Settings *settings) {
@@ -173,8 +177,12 @@ bool family_export(Task *task, const Family *family, const uint8_t *signature, B
   if (family->kind->has_tokens) return fingerprint_write(task, signature, exported);
   if (!family->metric->has_length)
     return signature_write(task, &family->settings, signature, exported);
-  exported->count = 0;
-  return bytes_append(task, exported, signature + family->exported_start, family->exported_size);
+  if (!array_resize(task, exported, family->exported_size)) return false;
+  if (family->kind->export_bits)
+    family->kind->export_bits(family, signature, exported->count, exported->at);
+  else
+    memcpy(exported->at, signature + family->exported_start, exported->count);
+  return true;
 }
 
 bool family_restore(Task *task, const Family *family, const uint8_t *signature, Value *value) {

@@ -28,6 +28,7 @@ typedef struct Sample {
   Map holders;   // by token: how many rows have it
   size_t count;
   uint64_t population, empty_rows;
+  int workers; // threads that learning may start
 } Sample;
 
 typedef struct FamilyKind FamilyKind;
@@ -41,6 +42,7 @@ typedef struct Family {
   size_t signature_size;                // a multiple of 8; 0 while the length is unknown
   size_t exported_start, exported_size; // the part of it that users see
   uint32_t slots; // a signature starts with this many hashes of `slot_bits` each
+  uint32_t cells; // under hash=cells, how many
   bool untrained; // nothing is learned yet, so signatures say nothing
   Opaque state;   // the hash functions
 } Family;
@@ -74,7 +76,7 @@ typedef enum Coverage {
 } Coverage;
 
 // How runs are arranged for finding candidates: see index/layout.h.
-typedef enum LayoutId { LAYOUT_BANDS, LAYOUT_POSTINGS } LayoutId;
+typedef enum LayoutId { LAYOUT_BANDS, LAYOUT_POSTINGS, LAYOUT_CELLS } LayoutId;
 
 typedef struct Probing Probing;
 
@@ -86,6 +88,8 @@ struct FamilyKind {
   bool weighs;     // what it learns changes the scores
   bool has_tokens; // the index keeps each row's whole set, so it needs no values to be exact
   bool uneven;     // `collision` differs from row to row
+  // How many rows it learns from, where that grows with the table.
+  size_t (*sample_size)(uint64_t population, size_t dims);
   // Fills in the model, whose length is set. The sample may be empty.
   bool (*design)(Task *task, const Settings *settings, const Sample *sample, Model *model);
   // Checks the model, which may come from a damaged file, sets the sizes, and derives the
@@ -94,6 +98,9 @@ struct FamilyKind {
   // `signature` arrives zeroed.
   bool (*sign)(Task *task, const Family *family, const Value *value, Signer *signer,
                uint8_t *signature);
+  // Where what users see is no part of the signature: its first `size` bytes, a multiple of 8.
+  void (*export_bits)(const Family *family, const uint8_t *signature, size_t size,
+                      uint8_t *exported);
 
   // Only with tokens: the exact score of two sets.
   bool (*score)(Task *task, const Family *family, const OverlapMeasure *measure, Value *a, Value *b,
@@ -122,6 +129,7 @@ const FamilyKind *family_sampling(void);
 const FamilyKind *family_hyperplane(void);
 const FamilyKind *family_projection(void);
 const FamilyKind *family_spectral(void);
+const FamilyKind *family_cells(void);
 const FamilyKind *family_tfidf(void);
 const FamilyKind *family_containment(void);
 
@@ -131,7 +139,8 @@ Family *family_design(Task *task, const Settings *settings, const Sample *sample
 Family *family_open(Task *task, const Settings *settings, Model *model);
 Family *family_copy(Task *task, const Family *family);
 void family_free(Family *family);
-bool family_learns(const Settings *settings);
+// NULL where the metric has no such family.
+const FamilyKind *family_kind(const Settings *settings);
 void model_free(Model *model);
 bool models_equal(const Model *a, const Model *b);
 // The table's own bound as a distance, or infinity.

@@ -133,11 +133,7 @@ bool hyperplane_sign_point(Task *task, const Family *family, PointSigner *signer
     memcpy(projected, signer->point.at, count * sizeof *projected);
   else if (!matrix_project(task, planes->matrix.at, count, signer->point.at, dims, projected))
     return false;
-  for (size_t i = 0; i < count; i += 8) {
-    uint8_t positive[8];
-    for (size_t j = 0; j < 8; j++) positive[j] = projected[i + j] > 0;
-    signature[i / 8] = (uint8_t)(load_u64(positive) * 0x8040201008040201u >> 56);
-  }
+  for (size_t i = 0; i < count; i += 8) signature[i / 8] = sign_bits(projected + i);
   if (!array_resize(task, &signer->spare, count)) return false;
   memset(signer->spare.at, 0, count * sizeof(float));
   double magnitude = kernels()->l1(projected, signer->spare.at, count);
@@ -285,10 +281,13 @@ static bool hyperplane_widen(Task *task, Query *query, double distance, Probing 
                         coverage);
 }
 
-double hyperplane_collision(const Family *family, double distance, const uint8_t *signature) {
-  double radius = load_float(signature + bit_bytes(family));
+double plane_collision(const Family *family, double distance, double radius) {
   double sine = spatial_distance(&family->settings, distance) / (2 * radius) + ROUNDING_SLACK;
   return sine > 0 && sine < 1 && isfinite(radius) ? 1 - 2 * asin(sine) / PI : 0;
+}
+
+double hyperplane_collision(const Family *family, double distance, const uint8_t *signature) {
+  return plane_collision(family, distance, load_float(signature + bit_bytes(family)));
 }
 
 const FamilyKind *family_hyperplane(void) {

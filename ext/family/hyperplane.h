@@ -34,6 +34,8 @@ uint64_t hyperplane_band_value(const Family *family, const uint8_t *signature, u
 bool hyperplane_aim(Task *task, Query *query);
 size_t hyperplane_bound(Query *query, const uint8_t *const *rows, size_t count, double cutoff,
                         Bounded *kept);
+// For a point at `radius` from the centre.
+double plane_collision(const Family *family, double distance, double radius);
 double hyperplane_collision(const Family *family, double distance, const uint8_t *signature);
 
 #endif

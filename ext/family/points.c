@@ -14,7 +14,7 @@ double metric_distance(const Settings *settings, double spatial) {
   return settings->metric == METRIC_COSINE ? fmin(2, spatial * spatial / 2) : spatial;
 }
 
-static double point_scale(const Settings *settings, const Value *value) {
+double point_scale(const Settings *settings, const Value *value) {
   return settings->metric == METRIC_COSINE ? 1 / sqrt(value->total) : 1;
 }
 
@@ -32,25 +32,31 @@ static void release_point_signer(void *state) {
   array_free(&signer->margins);
 }
 
-PointSigner *point_from_centre(Task *task, const Family *family, const Value *value,
-                               size_t padded_dims, Signer *signer) {
-  static const OpaqueType type = {sizeof(PointSigner), release_point_signer};
-  PointSigner *state = opaque_get(task, &signer->state, &type);
-  if (!state || !array_resize(task, &state->point, padded_dims)) return NULL;
-  size_t dims = value->length;
-  const float *restrict vector = value->vector.at, *restrict centre = family->model.learned.at;
-  float *restrict out = state->point.at;
+double direction_from_centre(const Model *model, const float *restrict vector, double scale,
+                             size_t padded_dims, float *restrict out) {
+  size_t dims = model->length;
+  const float *restrict centre = model->learned.at;
   // Halved, so that the difference of two floats cannot overflow.
-  double half = point_scale(&family->settings, value) / 2;
-  if (family->model.learned.count)
+  double half = scale / 2;
+  if (model->learned.count)
     for (size_t i = 0; i < dims; i++) out[i] = (float)(vector[i] * half - centre[i] * 0.5);
   else
     for (size_t i = 0; i < dims; i++) out[i] = (float)(vector[i] * half);
   memset(out + dims, 0, (padded_dims - dims) * sizeof *out);
   double length = sqrt(kernels()->dot(out, out, dims)), shrink = length > 0 ? 1 / length : 0;
   for (size_t i = 0; i < dims; i++) out[i] = (float)(out[i] * shrink);
-  state->radius = 2 * length;
-  return task_work(task, dims) ? state : NULL;
+  return 2 * length;
+}
+
+PointSigner *point_from_centre(Task *task, const Family *family, const Value *value,
+                               size_t padded_dims, Signer *signer) {
+  static const OpaqueType type = {sizeof(PointSigner), release_point_signer};
+  PointSigner *state = opaque_get(task, &signer->state, &type);
+  if (!state || !array_resize(task, &state->point, padded_dims)) return NULL;
+  state->radius =
+      direction_from_centre(&family->model, value->vector.at, point_scale(&family->settings, value),
+                            padded_dims, state->point.at);
+  return task_work(task, value->length) ? state : NULL;
 }
 
 // The mean of the points whose gap is at most `widest`.
@@ -139,6 +145,7 @@ bool option_absent(Task *task, const Settings *settings, Option option, const Mo
   return !settings_has(settings, option) ||
          task_refuse(task,
                      "option %s does not apply to hash=%s: width goes with projection, and "
-                     "planes with hyperplane",
-                     option_name(option), option_word(OPTION_HASH, model->hash));
+                     "planes with hyperplane%s",
+                     option_name(option), option_word(OPTION_HASH, model->hash),
+                     model->hash == HASH_CELLS ? ", which also takes hashes, bands and rows" : "");
 }

@@ -11,8 +11,22 @@ static inline size_t point_stride(size_t dims) { return round_up(dims, FLOAT_LAN
 double spatial_distance(const Settings *settings, double distance);
 double metric_distance(const Settings *settings, double spatial);
 
+// Which of eight numbers are positive, top bit first.
+static inline uint8_t sign_bits(const float *numbers) {
+  uint8_t positive[8];
+  for (size_t i = 0; i < 8; i++) positive[i] = numbers[i] > 0;
+  return (uint8_t)(load_u64(positive) * 0x8040201008040201u >> 56);
+}
+
+// What makes a point of the value's vector.
+double point_scale(const Settings *settings, const Value *value);
 // Writes `point_stride` floats.
 void vector_as_point(const Settings *settings, const Value *value, float *point);
+// Writes the unit vector from the model's centre to `scale` x `vector`, padded with zeros, and
+// returns the distance between them.
+double direction_from_centre(const Model *model, const float *vector, double scale,
+                             size_t padded_dims, float *out);
+
 // One thread's memory for signing vectors.
 typedef struct PointSigner {
   Floats point, spare, projected;
@@ -20,8 +34,7 @@ typedef struct PointSigner {
   double radius;
 } PointSigner;
 
-// Gives the signer's state. Its `point` is the unit vector from the model's centre to the value,
-// padded with zeros to `padded_dims`, and its `radius` the distance between them.
+// Gives the signer's state, with that direction in `point` and that distance in `radius`.
 PointSigner *point_from_centre(Task *task, const Family *family, const Value *value,
                                size_t padded_dims, Signer *signer);
 

@@ -133,6 +133,8 @@ static bool report_storage(Task *task, Rows *rows, Store *store) {
          report_integer(task, rows, "runs", (int64_t)index->runs.count) &&
          (!index->family->kind->learns ||
           report_integer(task, rows, "trained_rows", (int64_t)index->family->model.trained_rows)) &&
+         (index->family->model.hash != HASH_CELLS ||
+          report_size(task, rows, "cells", index->family->cells)) &&
          report_integer(task, rows, "format_version", store->shadow.version) &&
          report_text_value(task, rows, "simd", kernels()->name);
 }

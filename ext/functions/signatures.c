@@ -43,6 +43,7 @@ static bool sign_vector(Task *task, const Call *call) {
   unsigned allowed = OPTION_BIT(HASHES) | OPTION_BIT(SEED) | OPTION_BIT(PLANES) | VECTOR_OPTIONS;
   if (!read_subject(task, call, METRIC_COSINE, OPTION_HASHES, allowed, &settings)) return false;
   settings.length = (int64_t)call->toolbox->a.length;
+  settings.hash = HASH_HYPERPLANE;
   return call->toolbox->a.kind == VALUE_EMPTY || result_exported_signature(task, call, &settings);
 }
 

@@ -72,8 +72,11 @@ void index_add(Index *index, int64_t rowid, const uint8_t *signature);
 
 // Evicts pages down to the cache limit. Call it where no page pointer is held.
 void index_evict(Index *index);
+static inline bool index_is_over_limit(const Index *index) {
+  return index->pager->cached_bytes > index->cache_limit + index->cache_slack;
+}
 static inline void index_trim(Index *index) {
-  if (index->pager->cached_bytes > index->cache_limit + index->cache_slack) index_evict(index);
+  if (index_is_over_limit(index)) index_evict(index);
 }
 
 #endif

@@ -44,6 +44,10 @@ typedef struct Layout {
   // One round of a query: adds rows of the runs to the gatherer's candidates. The search verifies
   // the best of them, which may lower the cutoff, and asks again while the answer is PROBE_MORE.
   bool (*gather)(Task *task, Gatherer *gatherer, Coverage *coverage);
+  // In place of `gather`, where signatures give close estimates. It sets `reach` to a distance that
+  // is likely to hold `most` rows, or to the cutoff if that is less, and replaces the candidates
+  // with the rows of the runs and the tail that may be within it.
+  bool (*gather_nearest)(Task *task, Gatherer *gatherer, size_t most, double *reach);
   // Only for a family with tokens, whose candidates have exact scores: that of one live row.
   bool (*score)(Task *task, Gatherer *gatherer, const Place *place, Score *score);
   // One short step of a join: offers it more pairs, each only once, or sets `finished`.
@@ -60,6 +64,7 @@ typedef struct Layout {
 
 const Layout *layout_bands(void);
 const Layout *layout_postings(void);
+const Layout *layout_cells(void);
 
 const Layout *layout_of(const Family *family);
 

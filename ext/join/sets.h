@@ -6,9 +6,6 @@
 
 #include "base/memory.h"
 
-// For a function that only prefetches. GCC drops a call of one as having no effect.
-#define PREFETCHES __attribute__((always_inline)) static inline
-
 enum { TOKEN_BITS = 27, MOST_TOKENS = 1 << TOKEN_BITS, LONGEST_STRETCH = 1 << (32 - TOKEN_BITS) };
 
 static inline uint32_t stretch_first(uint32_t stretch) { return stretch % MOST_TOKENS; }

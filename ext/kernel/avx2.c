@@ -1,13 +1,15 @@
+#include "kernel/code_lanes.h"
 #include "kernel/grid.h"
+#include "kernel/x86.h"
 
 #ifdef __x86_64__
-#include <immintrin.h>
 
 #define AVX2 __attribute__((target("avx2,popcnt,bmi")))
 
 DEFINE_LANE_KERNELS(avx2, AVX2)
 #define AVX2_IS_ZERO(slice) _mm256_testz_si256((__m256i)(slice), (__m256i)(slice))
 DEFINE_GRID_KERNEL(avx2, AVX2, 32, PLAIN_PARITY, PLAIN_MAJORITY, AVX2_IS_ZERO)
+DEFINE_CODE_KERNELS(avx2, AVX2)
 
 AVX2 static inline __m256i avx2_load(const void *at) { return _mm256_loadu_si256(at); }
 
@@ -130,6 +132,38 @@ AVX2 static int32_t avx2_masked_sum(const uint8_t *bits, const int8_t *weights, 
     sums = _mm256_add_epi32(sums, _mm256_madd_epi16(pairs, _mm256_set1_epi16(1)));
   }
   return (int32_t)avx2_total(sums);
+}
+
+AVX2 static void avx2_byte_dots(const uint8_t *rows, size_t count, const int8_t *weights,
+                                size_t dims, int32_t *dots) {
+  for (size_t row = 0; row < count; row += 4, rows += 4 * dims) {
+    __m256i sums[4] = {0};
+    for (size_t i = 0; i < dims; i += 32)
+      for (size_t r = 0; r < 4; r++) {
+        __m256i pairs =
+            _mm256_maddubs_epi16(avx2_load(rows + r * dims + i), avx2_load(weights + i));
+        sums[r] = _mm256_add_epi32(sums[r], _mm256_madd_epi16(pairs, _mm256_set1_epi16(1)));
+      }
+    x86_store_totals(sums, dots + row);
+  }
+}
+
+AVX2 static inline __m256i avx2_look_up(const uint8_t *table, __m256i nibbles) {
+  return _mm256_shuffle_epi8(_mm256_broadcastsi128_si256(_mm_loadu_si128((const void *)table)),
+                             nibbles & _mm256_set1_epi8(15));
+}
+
+AVX2 static void avx2_scan_codes(const uint8_t *codes, const uint8_t *tables, size_t lines,
+                                 uint32_t sums[BLOCK_ROWS]) {
+  __m256i pairs = _mm256_setzero_si256(), odd = pairs;
+  for (size_t at = 0; at < lines * LINE_BYTES; at += 32) {
+    __m256i bytes = avx2_load(codes + at);
+    __m256i found = _mm256_add_epi8(avx2_look_up(tables + at, bytes),
+                                    avx2_look_up(tables + at + 16, _mm256_srli_epi16(bytes, 4)));
+    pairs = _mm256_add_epi16(pairs, found);
+    odd = _mm256_add_epi16(odd, _mm256_srli_epi16(found, 8));
+  }
+  x86_add_row_sums(pairs, odd, sums);
 }
 
 const Kernels *kernels_avx2(void) {

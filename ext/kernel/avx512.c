@@ -1,9 +1,10 @@
 // Needs the vector popcount, VNNI and VBMI2 of Ice Lake and Zen 4. Older AVX-512 CPUs run the AVX2
 // set.
+#include "kernel/code_lanes.h"
 #include "kernel/grid.h"
+#include "kernel/x86.h"
 
 #ifdef __x86_64__
-#include <immintrin.h>
 
 #define AVX512                                                                                     \
   __attribute__((target("avx512f,avx512bw,avx512dq,avx512vl,avx512vpopcntdq,avx512vnni,"           \
@@ -16,6 +17,7 @@ DEFINE_LANE_KERNELS(avx512, AVX512)
 #define AVX512_PARITY(a, b, c) AVX512_LOGIC(a, b, c, 0x96)
 #define AVX512_MAJORITY(a, b, c) AVX512_LOGIC(c, b, a, 0xE8)
 DEFINE_GRID_KERNEL(avx512, AVX512, 64, AVX512_PARITY, AVX512_MAJORITY, AVX512_IS_ZERO)
+DEFINE_CODE_KERNELS(avx512, AVX512)
 
 AVX512 static inline __mmask64 avx512_first(size_t bytes) {
   return bytes >= 64 ? ~(uint64_t)0 : ((uint64_t)1 << bytes) - 1;
@@ -217,6 +219,42 @@ AVX512 static int32_t avx512_masked_sum(const uint8_t *bits, const int8_t *weigh
   }
   if (i < size) even = avx512_add_masked(even, bits + i, weights + 8 * i);
   return _mm512_reduce_add_epi32(_mm512_add_epi32(even, odd));
+}
+
+AVX512 static void avx512_byte_dots(const uint8_t *rows, size_t count, const int8_t *weights,
+                                    size_t dims, int32_t *dots) {
+  for (size_t row = 0; row < count; row += 4, rows += 4 * dims) {
+    __m512i sums[4] = {0};
+    __m256i halves[4];
+    for (size_t i = 0; i < dims; i += 64)
+      for (size_t r = 0; r < 4; r++)
+        sums[r] = _mm512_dpbusd_epi32(sums[r], _mm512_loadu_si512(rows + r * dims + i),
+                                      _mm512_loadu_si512(weights + i));
+    for (size_t r = 0; r < 4; r++)
+      halves[r] =
+          _mm256_add_epi32(_mm512_castsi512_si256(sums[r]), _mm512_extracti64x4_epi64(sums[r], 1));
+    x86_store_totals(halves, dots + row);
+  }
+}
+
+AVX512 static inline __m256i avx512_add_halves(__m512i sums) {
+  return _mm256_add_epi16(_mm512_castsi512_si256(sums), _mm512_extracti64x4_epi64(sums, 1));
+}
+
+AVX512 static void avx512_scan_codes(const uint8_t *codes, const uint8_t *tables, size_t lines,
+                                     uint32_t sums[BLOCK_ROWS]) {
+  const __m512i nibble = _mm512_set1_epi8(15);
+  __m512i pairs = _mm512_setzero_si512(), odd = pairs;
+  for (size_t at = 0; at < lines * LINE_BYTES; at += LINE_BYTES) {
+    __m512i bytes = _mm512_loadu_si512(codes + at), four = _mm512_loadu_si512(tables + at);
+    __m512i found =
+        _mm512_add_epi8(_mm512_shuffle_epi8(_mm512_shuffle_i64x2(four, four, 0xA0), bytes & nibble),
+                        _mm512_shuffle_epi8(_mm512_shuffle_i64x2(four, four, 0xF5),
+                                            _mm512_srli_epi16(bytes, 4) & nibble));
+    pairs = _mm512_add_epi16(pairs, found);
+    odd = _mm512_add_epi16(odd, _mm512_srli_epi16(found, 8));
+  }
+  x86_add_row_sums(avx512_add_halves(pairs), avx512_add_halves(odd), sums);
 }
 
 const Kernels *kernels_avx512(void) {

@@ -54,6 +54,18 @@ typedef struct GridQuery {
   uint64_t fixed_scale; // the same times 2^32, rounded down
 } GridQuery;
 
+// The one-bit codes of a block of rows lie in lines of 64 bytes: each row's first byte and each
+// row's second, then the third and fourth. A line has four tables of 16 bytes, one for each nibble.
+enum { BLOCK_ROWS = 32, LINE_BYTES = 64, TABLE_BIAS = 64 };
+
+// With r = scale x radius and f = scale x factor, a row may be near unless the excess,
+// base + keep x r² - step x f x (2 x sum - bias), is positive and its square is above
+// factor_variance x f² - radius_variance x r².
+typedef struct CodeTest {
+  float scale, base, keep, step, factor_variance, radius_variance;
+  uint32_t bias;
+} CodeTest;
+
 typedef struct Kernels {
   const char *name;
   // Folds `text` up to its first byte that is not ASCII, and returns how many bytes it read. It
@@ -92,6 +104,24 @@ typedef struct Kernels {
   // of two, at least 64.
   void (*hadamard)(float *vector, float *spare, const float *signs, size_t size);
   SumOverVectors *dot, *squared_l2, *l1;
+
+  // From here on `dims` is a multiple of 64.
+  // The greatest |a - b|.
+  float (*largest_gap)(const float *a, const float *b, size_t dims);
+  // Rounds (a - b) x scale, which must fit a byte, and returns the sum.
+  int32_t (*round_gaps)(const float *a, const float *b, size_t dims, float scale, int8_t *rounded);
+  // Each row's dot product with `weights`, which lie within +-63. `count` is a multiple of 4.
+  void (*byte_dots)(const uint8_t *rows, size_t count, const int8_t *weights, size_t dims,
+                    int32_t *dots);
+  // For each four weights, which lie within +-15: TABLE_BIAS + the sum of each of their subsets.
+  void (*tabulate_nibbles)(const int8_t *weights, size_t dims, uint8_t *tables);
+  // Adds to each row's sum what the tables give for its nibbles, as in FastScan. It takes up to
+  // 128 lines.
+  void (*scan_codes)(const uint8_t *codes, const uint8_t *tables, size_t lines,
+                     uint32_t sums[BLOCK_ROWS]);
+  // Lists which of a block's rows may be near, lowest bit first. `numbers` has their radii and then
+  // their factors, as floats that may be unaligned.
+  uint32_t (*test_codes)(const CodeTest *test, const uint32_t *sums, const uint8_t *numbers);
 } Kernels;
 
 // The best set that this CPU runs, or the one that LSH_SIMD names. NULL if it cannot run that one.

@@ -1,3 +1,4 @@
+#include "kernel/code_lanes.h"
 #include "kernel/grid.h"
 
 #ifdef __aarch64__
@@ -6,6 +7,7 @@
 // NEON is part of the base instruction set, so the lane kernels need no attribute to use it.
 DEFINE_LANE_KERNELS(neon, )
 DEFINE_GRID_KERNEL(neon, , 16, PLAIN_PARITY, PLAIN_MAJORITY, PLAIN_IS_ZERO)
+DEFINE_CODE_KERNELS(neon, )
 
 static size_t neon_fold_ascii(const uint8_t *text, size_t size, AsciiFolding folding, uint8_t *out,
                               size_t *written) {
@@ -61,6 +63,45 @@ static int32_t neon_masked_sum(const uint8_t *bits, const int8_t *weights, size_
     sums = vpadalq_s16(sums, vpaddlq_s8(kept));
   }
   return vaddvq_s32(sums);
+}
+
+static void neon_byte_dots(const uint8_t *rows, size_t count, const int8_t *weights, size_t dims,
+                           int32_t *dots) {
+  // NEON multiplies signed by signed, so rows are lowered by 128, which is made up for after.
+  int32_t offset = 0;
+  for (size_t i = 0; i < dims; i++) offset += 128 * weights[i];
+  for (size_t row = 0; row < count; row++, rows += dims) {
+    int32x4_t sums = vdupq_n_s32(0);
+    for (size_t i = 0; i < dims; i += 16) {
+      int8x16_t levels = vreinterpretq_s8_u8(veorq_u8(vld1q_u8(rows + i), vdupq_n_u8(128)));
+      int8x16_t factors = vld1q_s8(weights + i);
+      sums = vpadalq_s16(sums, vmlal_high_s8(vmull_s8(vget_low_s8(levels), vget_low_s8(factors)),
+                                             levels, factors));
+    }
+    dots[row] = vaddvq_s32(sums) + offset;
+  }
+}
+
+static inline void neon_add_sums(uint32_t *sums, uint16x8_t more) {
+  vst1q_u32(sums, vaddw_u16(vld1q_u32(sums), vget_low_u16(more)));
+  vst1q_u32(sums + 4, vaddw_high_u16(vld1q_u32(sums + 4), more));
+}
+
+static void neon_scan_codes(const uint8_t *codes, const uint8_t *tables, size_t lines,
+                            uint32_t sums[BLOCK_ROWS]) {
+  for (size_t first = 0; first < BLOCK_ROWS; first += 16) {
+    uint16x8_t low = vdupq_n_u16(0), high = low;
+    for (size_t at = 0; at < lines * LINE_BYTES; at += 32) {
+      uint8x16_t bytes = vld1q_u8(codes + at + first);
+      uint8x16_t found =
+          vaddq_u8(vqtbl1q_u8(vld1q_u8(tables + at), vandq_u8(bytes, vdupq_n_u8(15))),
+                   vqtbl1q_u8(vld1q_u8(tables + at + 16), vshrq_n_u8(bytes, 4)));
+      low = vaddw_u8(low, vget_low_u8(found));
+      high = vaddw_high_u8(high, found);
+    }
+    neon_add_sums(sums + first, low);
+    neon_add_sums(sums + first + 8, high);
+  }
 }
 
 const Kernels *kernels_neon(void) {

@@ -1,7 +1,9 @@
+#include "kernel/code_lanes.h"
 #include "kernel/grid.h"
 
 DEFINE_LANE_KERNELS(portable, )
 DEFINE_GRID_KERNEL(portable, , 16, PLAIN_PARITY, PLAIN_MAJORITY, PLAIN_IS_ZERO)
+DEFINE_CODE_KERNELS(portable, )
 
 static size_t portable_fold_ascii(const uint8_t *text, size_t size, AsciiFolding folding,
                                   uint8_t *out, size_t *written) {
@@ -33,6 +35,22 @@ static int32_t portable_masked_sum(const uint8_t *bits, const int8_t *weights, s
   for (size_t i = 0; i < size; i++)
     for (size_t bit = 0; bit < 8; bit++) total += weights[8 * i + bit] * (bits[i] >> bit & 1);
   return total;
+}
+
+static void portable_byte_dots(const uint8_t *rows, size_t count, const int8_t *weights,
+                               size_t dims, int32_t *dots) {
+  for (size_t row = 0; row < count; row++, rows += dims) {
+    int32_t total = 0;
+    for (size_t i = 0; i < dims; i++) total += (int16_t)rows[i] * (int16_t)weights[i];
+    dots[row] = total;
+  }
+}
+
+static void portable_scan_codes(const uint8_t *restrict codes, const uint8_t *restrict tables,
+                                size_t lines, uint32_t sums[restrict BLOCK_ROWS]) {
+  for (size_t half = 0; half < 2 * lines; half++, codes += BLOCK_ROWS, tables += 32)
+    for (size_t row = 0; row < BLOCK_ROWS; row++)
+      sums[row] += (uint32_t)tables[codes[row] & 15] + tables[16 + (codes[row] >> 4)];
 }
 
 const Kernels *kernels_portable(void) {

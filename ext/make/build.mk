@@ -1,7 +1,7 @@
 # Compiles the extension. Another BUILD folder with other CFLAGS or CC gives a variant beside it.
 
 SOURCES := ext/lsh.c $(sort $(wildcard $(addprefix ext/,$(addsuffix /*.c,\
-  base kernel value family index search join bands postings host store follow table functions))))
+  base kernel value family index search join bands postings cells host store follow table functions))))
 OBJECTS := $(SOURCES:ext/%.c=$(BUILD)/objects/%.o)
 
 CFLAGS ?= -O3

@@ -13,6 +13,7 @@ typedef struct Gatherer {
   bool own_buckets_only;
   double cutoff;
   int64_t cutoff_rowid;       // of the rows right at the cutoff, none after this one matters
+  double caution;             // for `gather_nearest`: what divides its share of the allowed loss
   Hits candidates;            // a heap between the calls that a search makes
   uint64_t compared, buckets; // signatures read and buckets visited since `gather_restart`
   uint64_t restarts;

@@ -8,6 +8,7 @@ enum {
   FIRST_NEAREST = 10, // rows in the first stage of a search with no bound
   FIRST_BOUNDED = 32, // and of one with a bound, which usually has fewer in all
   STAGE_GROWTH = 3,
+  GUESS_GROWTH = 8,
   TINY_TABLE = 200,    // up to here, ranking every row exactly is as quick as anything
   LONGEST_LIST = 2048, // a longer list of rowids is a filter, not a place to start
   MOST_LOOK_UPS = 1 << 16,
@@ -175,6 +176,26 @@ static bool search_layout(Task *task, Search *search, bool *covered) {
   return !*covered || verify_candidates(task, search, SIZE_MAX);
 }
 
+// The layout guesses how far the wanted rows reach. Where filters or its estimates prove that
+// wrong, it is asked for more rows.
+static bool search_by_estimates(Task *task, Search *search) {
+  Gatherer *gatherer = &search->gatherer;
+  uint64_t rows = search->index->signed_rows;
+  for (uint64_t most = search->wanted + search->settled.count;; most *= GUESS_GROWTH) {
+    double reach;
+    // The few rows that a filter leaves may all be unusual, and its checks cost more than a scan.
+    gatherer->caution = fmax(1, (double)search->settled.count / (double)search->wanted);
+    if (!layout_of(search->index->family)
+             ->gather_nearest(task, gatherer, (size_t)(most < rows ? most : rows), &reach) ||
+        !verify_candidates(task, search, SIZE_MAX))
+      return false;
+    search->stats.buckets += gatherer->buckets;
+    if (gatherer->cutoff <= reach) break;
+  }
+  if (gatherer->compared >= rows) search->stats.plan = PLAN_SIGNATURES;
+  return true;
+}
+
 // Rows that share no token with the query tie for last, so they come in rowid order. This is
 // reached only when every other row has been settled.
 static bool add_unrelated_rows(Task *task, Search *search) {
@@ -259,6 +280,8 @@ static bool find_with_index(Task *task, Search *search) {
     ok = gather_listed(task, &search->gatherer, only) && verify_candidates(task, search, SIZE_MAX);
   } else if (has_exact_candidates(search)) {
     ok = search_tokens(task, search);
+  } else if (layout_of(search->index->family)->gather_nearest) {
+    ok = search_by_estimates(task, search);
   } else {
     ok = search_layout(task, search, &covered) && (covered || scan_all_signatures(task, search));
   }

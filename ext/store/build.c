@@ -69,7 +69,9 @@ static bool fill_fresh_index(Task *task, Builder *builder) {
   Store *store = builder->store;
   Index *fresh = &builder->fresh, *old = &store->index;
   Settings settings = store->shadow.definition->settings;
-  if (builder->same_rows) {
+  // A table keeps the family that `auto` once gave it.
+  if (settings.hash == HASH_AUTO && old->family) settings.hash = old->family->model.hash;
+  if (builder->same_rows && old->family) {
     settings.length = old->family->model.length;
     settings.format_1 = old->family->settings.format_1;
   }

@@ -263,6 +263,7 @@ bool store_optimize(Task *task, Store *store) { return compact(task, store, true
 static bool fix_length(Task *task, Store *store, size_t length) {
   Settings settings = stored_settings(store);
   settings.length = (int64_t)length;
+  settings.hash = store->index.family->model.hash;
   Family *family = family_design(task, &settings, NULL);
   if (family) store_note_new_runs(store);
   if (!family || !index_seal(task, &store->index)) {

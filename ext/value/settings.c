@@ -56,7 +56,7 @@ static const OptionRule option_rules[OPTION_COUNT] = {
     {"dtype", WORD, FOR_VECTORS, FIELD(dtype),
      .words = {"float32", "float16", "bfloat16", "float64", "int8", "uint8"}},
     {"hash", WORD, FOR_VECTORS, FIELD(hash),
-     .words = {"auto", "hyperplane", "projection", "spectral"}},
+     .words = {"auto", "hyperplane", "projection", "spectral", "cells"}},
     {"planes", WORD, FOR_VECTORS, FIELD(planes), .words = {"rotation", "gaussian", "sign"}},
     {"width", POSITIVE, FOR_VECTORS, FIELD(width)},
     {"cache", WHOLE, FOR_ALL, FIELD(cache), .least = 0, .most = MAX_CACHE_MB},

@@ -243,6 +243,7 @@ QUICK = {
     "projection-contentless": ["fill", "search"],
     "l1-own": ["train", "search"],
     "spectral-own": ["train", "search"],
+    "cells-own": ["train", "search", "optimize", "pairs"],
     "tfidf-own": ["train", "search", "merge", "reports", "provisional"],
     "containment-contentless": ["seal", "optimize", "search", "pairs"],
 }

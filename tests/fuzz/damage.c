@@ -21,10 +21,11 @@ static const char *const families[][2] = {
     {"metric=l1, width=20, hashes=16", VECTOR},
     {"metric=containment, shingle=1", WORDS},
     {"metric=l2, hash=spectral", VECTOR},
+    {"metric=l2, hash=cells", VECTOR},
     {"metric=tfidf, unit=word", WORDS},
     {"metric=tfidf", "printf('a%d', i * i % 400)"},
 };
-enum { NEEDING_VALUES = 3 }; // the last families
+enum { NEEDING_VALUES = 4 }; // the last families
 
 // Where the values are: the options, the table that takes the writes, and what docs adds to its
 // columns. A generated key lets the same statements serve every table.

@@ -18,6 +18,8 @@ FAMILIES = {
     "cosine-sign": "metric=cosine, planes=sign",
     "cosine-projection": "metric=cosine, hash=projection",
     "cosine-spectral": "metric=cosine, hash=spectral",
+    "cosine-cells": "metric=cosine, hash=cells",
+    "l2-cells": "metric=l2, hash=cells",
     "l2-hyperplane": "metric=l2, hash=hyperplane",
     "l2-projection": "metric=l2, hash=projection",
     "l2-spectral": "metric=l2, hash=spectral",

@@ -11,7 +11,7 @@ FAMILIES = [
     *[
         (metric, kind)
         for metric in METRICS[:2]
-        for kind in ("hyperplane", "projection", "spectral")
+        for kind in ("hyperplane", "projection", "spectral", "cells")
     ],
     ("l1", "projection"),
 ]

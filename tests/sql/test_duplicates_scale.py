@@ -10,6 +10,10 @@ CROWDS = {
     "one word differs": (f"{SENTENCE} || i", "unit=word, threshold=0.8"),
     "one bit differs": ("1 << i % 64", "metric=hamming, radius=2"),
     "one component differs": ("printf('[1e6, 2e6, 3e6, %d]', i)", "metric=cosine, threshold=0.99"),
+    "the same under hyperplanes": (
+        "printf('[1e6, 2e6, 3e6, %d]', i)",
+        "metric=cosine, threshold=0.99, hash=hyperplane",
+    ),
 }
 
 
@@ -45,6 +49,7 @@ def crowd_work(crowd, rows):
         ("one word differs", 100_000),
         ("one bit differs", 10_000),
         ("one component differs", 10_000),
+        ("the same under hyperplanes", 10_000),
     ],
 )
 @pytest.mark.measures

@@ -114,10 +114,11 @@ def test_a_transaction_larger_than_the_length_limit(db, limit, hashes):
 
 
 @pytest.mark.parametrize(
-    ("family", "limits"), [("hyperplane", (5000, 5000)), ("spectral", (10**9, 600_000))]
+    ("family", "limits"),
+    [("hyperplane", (5000, 5000)), ("spectral", (10**9, 600_000)), ("cells", (5000, 5000))],
 )
 def test_a_model_larger_than_the_length_limit(tmp_path, family, limits):
-    rng, dims = random.Random(1), 1230 if family == "hyperplane" else 4096
+    rng, dims = random.Random(1), 4096 if family == "spectral" else 1230
     rows = [struct.pack(f"{dims}f", *[rng.gauss(0, 1) for _ in range(dims)]) for _ in range(101)]
     with closing(Database(tmp_path / "d")) as db:
         limit_length(db, limits[0])

@@ -77,6 +77,7 @@ FAMILIES = {
     "sign": ("metric=cosine, planes=sign, hashes=64", make_vector, cosine),
     "cosine-spectral": ("metric=cosine, hash=spectral", make_vector, cosine),
     "l2": ("metric=l2", make_vector, l2),
+    "l2-hyperplane": ("metric=l2, hash=hyperplane", make_vector, l2),
     "l2-projection": ("metric=l2, hash=projection, width=4, hashes=32", make_vector, l2),
     "l2-spectral": ("metric=l2, hash=spectral", make_vector, l2),
     "l1": ("metric=l1, width=8, hashes=32", make_vector, l1),
@@ -100,7 +101,7 @@ LAYOUTS = {
 }
 # Keys and the log work alike for every family, so these stand for the rest.
 KEYED_OR_LOGGED = {"minhash", "sampling", "l2", "containment", "tfidf"}
-NEED_VALUES = {"cosine-spectral", "l2", "l2-spectral", "tfidf"}
+NEED_VALUES = {"cosine-spectral", "l2", "l2-hyperplane", "l2-spectral", "tfidf"}
 CASES = [
     (family, kind)
     for family in FAMILIES

@@ -45,7 +45,7 @@ def test_every_bound_keeps_the_recall(db, family):
         assert_clusters_follow(db, truth, found, where)
 
 
-@pytest.mark.parametrize("family", [*ONE_A_METRIC, "hamming-64", "l2-spectral"])
+@pytest.mark.parametrize("family", [*ONE_A_METRIC, "hamming-64", "l2-spectral", "l2-cells"])
 def test_recall_one_is_exact(db, family):
     corpus = create_planted(db, family)
     rowids = range(1, ROWS // 4)  # an exact join compares every pair
@@ -78,7 +78,9 @@ def test_rows_in_runs_and_tail_after_deletes_and_updates(db, family, options):
         assert db.info("t")["runs"] > 1
 
 
-@pytest.mark.parametrize("family", [name for name in FAMILIES if "spectral" not in name])
+@pytest.mark.parametrize(
+    "family", [name for name in FAMILIES if not name.endswith(("spectral", "cells"))]
+)
 def test_signatures_alone_give_estimated_pairs(db, family):
     corpus = create_planted(db, family, "content=''")
     found = found_pairs(db)

@@ -110,8 +110,12 @@ def test_train_with_nothing_to_learn_from_does_no_harm(db, metric, kind):
 @pytest.mark.parametrize(
     ("options", "kind"),
     [
-        ("metric=cosine", "hyperplane"),
-        ("metric=l2, hash=auto", "hyperplane"),
+        ("metric=cosine", "cells"),
+        ("metric=l2, hash=auto", "cells"),
+        ("metric=cosine, hashes=256", "hyperplane"),
+        ("metric=cosine, bands=8", "hyperplane"),
+        ("metric=l2, rows=12", "hyperplane"),
+        ("metric=l2, hash=auto, planes=rotation", "hyperplane"),
         ("metric=l2, width=3", "projection"),
         ("metric=l1", "projection"),
     ],

@@ -1,10 +1,12 @@
 """Every instruction set gives the same bits. LSH_SIMD is read once, so each gets a process."""
 
+import hashlib
 import json
 import os
 import random
 import subprocess
 import sys
+from array import array
 from pathlib import Path
 
 import pytest
@@ -20,6 +22,7 @@ VECTOR_TABLES = [
     "metric=l2, hash=projection",
     "metric=l1, hash=projection",
     "metric=l2, hash=spectral",
+    "metric=l2, hash=cells",
 ]
 
 
@@ -81,6 +84,23 @@ def table_answers(db, rng):
     db.run("CREATE VIRTUAL TABLE t USING lsh(v, metric=tfidf)")
     db.many("INSERT INTO t VALUES (?)", zip(company_names(1, 600)))
     yield "sketches", db.rows("SELECT * FROM lsh_pairs('t', 0.5)")
+    db.run("DROP TABLE t")
+
+
+def cell_answers(db, rng):
+    """Enough rows to fit how far searches look, and enough dimensions for blocks to span pages."""
+    for dims, count in ((5, 1000), (300, 900), (1100, 150)):
+        vectors = [array("f", (rng.gauss(i % 7, 3) for _ in range(dims))) for i in range(count)]
+        db.run("CREATE VIRTUAL TABLE t USING lsh(v, metric=cosine, tail=64)")
+        db.run("BEGIN")
+        db.many("INSERT INTO t VALUES (?)", [(vector.tobytes(),) for vector in vectors[10:]])
+        db.run("COMMIT")
+        pages = b"".join(db.column("SELECT page FROM t_data ORDER BY id"))
+        yield f"cells, {dims}", hashlib.sha256(pages).hexdigest()
+        for number, vector in enumerate(vectors[:10]):
+            hits = db.rows("SELECT rowid, distance FROM t(?, 10)", vector.tobytes())
+            yield f"cells, {dims}, query {number}", (hits, db.last_search())
+        db.run("DROP TABLE t")
 
 
 def run_with(simd):
@@ -125,4 +145,5 @@ def test_an_unknown_instruction_set_is_refused():
 if __name__ == "__main__":
     database, seeded = Database(), random.Random(1)
     cases = [*scalar_answers(database, seeded), *table_answers(database, seeded)]
+    cases += cell_answers(database, seeded)
     json.dump({case: repr(answer) for case, answer in cases}, sys.stdout)

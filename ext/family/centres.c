@@ -1,0 +1,192 @@
+#include "family/centres.h"
+
+#include "base/sort.h"
+#include "family/kmeans.h"
+#include "family/points.h"
+
+#include <math.h>
+
+enum {
+  MOST_CENTRES = 4096,
+  FEWEST_ROWS_A_CENTRE = 50,
+  SAMPLED_A_CENTRE = 48, // a third of them is held out, to measure gaps on
+  FEWEST_SAMPLED_A_CENTRE = 24,
+  WHOLE_SAMPLE = 8192,
+  MOST_SAMPLED_FLOATS = 1 << 25,
+};
+
+// Where a stored centre has its fields: two f32, then an i16 for each dimension.
+enum { CENTRE_SPREAD = 0, CENTRE_STEP = 4, CENTRE_LEVELS = 8 };
+
+// A row is a stray if it is this many times as far from its centre as is usual there.
+#define STRAY_SPREADS 2.0
+// Points beyond this are pulled in, so that floats hold their sums. That brings no two apart.
+#define FARTHEST_POINT 1e36
+
+static size_t centres_wanted(uint64_t population) {
+  double rows = (double)population;
+  return (size_t)fmax(1, fmin(fmin(2 * sqrt(rows), rows / FEWEST_ROWS_A_CENTRE), MOST_CENTRES));
+}
+
+size_t centres_sample_size(uint64_t population, size_t dims) {
+  return min_size(max_size(SAMPLED_A_CENTRE * centres_wanted(population), WHOLE_SAMPLE),
+                  MOST_SAMPLED_FLOATS / rotated_dims(dims));
+}
+
+double centres_place(const Centres *centres, const Model *model, const float *vector, double scale,
+                     float *point, float *spare) {
+  size_t dims = centres->rotation.dims;
+  float length =
+      (float)fmin(direction_from_centre(model, vector, scale, dims, point), FARTHEST_POINT);
+  rotation_apply(&centres->rotation, point, spare);
+  for (size_t i = 0; i < dims; i++) point[i] *= length;
+  return length;
+}
+
+// In random order, since a table's own is often by subject.
+static bool place_sample(Task *task, const Centres *centres, const Model *model,
+                         const Sample *sample, Random *random, Points points) {
+  uint32_t *order = memory_zeroed(task, points.count, sizeof *order);
+  float *spare = order ? memory_take(task, points.dims, sizeof *spare) : NULL;
+  bool ok = spare != NULL;
+  for (uint32_t i = 0; ok && i < points.count; i++) {
+    size_t other = (size_t)random_below(random, i + 1);
+    order[i] = order[other];
+    order[other] = i;
+  }
+  for (size_t i = 0; ok && i < points.count; i++) {
+    centres_place(centres, model, sample->points.at + i * point_stride(model->length), 1,
+                  point_at(points, order[i]), spare);
+    ok = task_work(task, 3 * points.dims);
+  }
+  memory_free(order);
+  memory_free(spare);
+  return ok;
+}
+
+static size_t stored_centre_size(size_t dims) { return CENTRE_LEVELS + dims * sizeof(int16_t); }
+
+static void write_centre(const float *centre, size_t dims, double spread, uint8_t *stored) {
+  float largest = 0;
+  for (size_t i = 0; i < dims; i++)
+    largest = fabsf(centre[i]) > largest ? fabsf(centre[i]) : largest;
+  float step = rounding_step(largest, INT16_MAX);
+  store_float(stored + CENTRE_STEP, step);
+  // Rounding moves the centre too.
+  store_float(stored + CENTRE_SPREAD, (float)(spread + step * sqrt((double)dims) / 2));
+  for (size_t i = 0; i < dims; i++) {
+    int16_t level = (int16_t)((int32_t)(centre[i] / step + 32768.5) - 32768);
+    memcpy(stored + CENTRE_LEVELS + i * sizeof level, &level, sizeof level);
+  }
+}
+
+static bool read_centre(Task *task, const uint8_t *stored, size_t dims, float *centre) {
+  float step = load_float(stored + CENTRE_STEP);
+  if (!(load_float(stored + CENTRE_SPREAD) >= 0 && step >= 0 &&
+        step <= 2 * FARTHEST_POINT / INT16_MAX))
+    return task_corrupt(task, "a stored centre is not valid");
+  for (size_t i = 0; i < dims; i++)
+    centre[i] = step * (float)(int16_t)load_u16(stored + CENTRE_LEVELS + 2 * i);
+  return true;
+}
+
+// Leaves the centres as they will be read back.
+static bool store_centres(Task *task, Points centres, const double *spreads, Bytes *table) {
+  size_t dims = centres.dims, size = stored_centre_size(dims);
+  bool ok = bytes_zero(task, table, sizeof(GapLimits) + centres.count * size);
+  for (size_t i = 0; ok && i < centres.count; i++) {
+    uint8_t *stored = table->at + sizeof(GapLimits) + i * size;
+    write_centre(point_at(centres, i), dims, spreads[i], stored);
+    ok = read_centre(task, stored, dims, point_at(centres, i)) && task_work(task, 3 * dims);
+  }
+  return ok;
+}
+
+// A row that has shaped a centre clings to it, so the rows on which gaps are measured have the
+// same share of those as the table has.
+static bool fit_centres(Task *task, const Sample *sample, Points points, Random *random,
+                        Points centres, Bytes *table) {
+  GapLimits limits;
+  size_t held_out = points.count / 3, shaping = points.count - held_out;
+  size_t surveyed = (size_t)(held_out * sample->population / (sample->population - shaping + 1));
+  double *spreads = memory_take(task, centres.count, sizeof *spreads);
+  bool ok = spreads &&
+            kmeans_fit(task, points_part(points, held_out, shaping), random, sample->workers,
+                       &centres, spreads) &&
+            store_centres(task, centres, spreads, table) &&
+            gaps_fit(task, points_part(points, 0, max_size(surveyed, held_out)), held_out, centres,
+                     sample->workers, &limits);
+  if (ok) memcpy(table->at, &limits, sizeof limits);
+  memory_free(spreads);
+  return ok;
+}
+
+bool centres_learn(Task *task, const Settings *settings, const Sample *sample, Model *model) {
+  if (!sample->count) return true;
+  size_t dims = rotated_dims(model->length);
+  size_t count = min_size(centres_wanted(sample->population),
+                          max_size(sample->count / FEWEST_SAMPLED_A_CENTRE, 1));
+  Random random = random_start((uint64_t)settings->seed, STREAM_CENTRES);
+  Centres centres = {0};
+  Points points = {memory_take(task, sample->count * dims, sizeof(float)), sample->count, dims};
+  bool ok = points.at && learn_centre(task, sample, model) &&
+            rotation_draw(task, &centres.rotation, dims, (uint64_t)settings->seed) &&
+            array_resize(task, &centres.coordinates, count * dims) &&
+            place_sample(task, &centres, model, sample, &random, points) &&
+            fit_centres(task, sample, points, &random,
+                        (Points){centres.coordinates.at, count, dims}, &model->table);
+  memory_free(points.at);
+  centres_free(&centres);
+  return ok;
+}
+
+// Floats of one sign sort as their bits do.
+static bool find_median_spread(Task *task, Centres *centres) {
+  size_t count = centres->spreads.count;
+  uint64_t *sorted = memory_take(task, count, sizeof *sorted);
+  for (size_t i = 0; sorted && i < count; i++) sorted[i] = load_u32(centres->spreads.at + i);
+  bool ok = sorted && sort_words(task, sorted, count);
+  if (ok) centres->median_spread = load_float(sorted + count / 2);
+  memory_free(sorted);
+  return ok;
+}
+
+bool centres_open(Task *task, const Settings *settings, const Model *model, Centres *centres) {
+  size_t dims = rotated_dims(model->length), size = model->table.count,
+         head = sizeof centres->limits;
+  size_t count = size > head ? (size - head) / stored_centre_size(dims) : 1;
+  if (size > head) memcpy(&centres->limits, model->table.at, head);
+  if (model->banding.hashes != dims || model->banding.bands || model->banding.rows ||
+      model->learned.count != (size ? model->length : 0) ||
+      (size && size != head + count * stored_centre_size(dims)) || count > MOST_CENTRES ||
+      !gaps_are_sound(&centres->limits))
+    return task_corrupt(task, "the stored centres are not valid");
+  if (!rotation_draw(task, &centres->rotation, dims, (uint64_t)settings->seed) ||
+      !array_resize(task, &centres->coordinates, (count + 1) * dims) ||
+      !array_resize(task, &centres->spreads, count))
+    return false;
+  Points points = {memset(centres->coordinates.at, 0, (count + 1) * dims * sizeof(float)), count,
+                   dims};
+  centres->spreads.at[0] = 0;
+  centres->median_spread = INFINITY;
+  for (size_t i = 0; size && i < count; i++) {
+    const uint8_t *stored = model->table.at + head + i * stored_centre_size(dims);
+    centres->spreads.at[i] = load_float(stored + CENTRE_SPREAD);
+    if (!read_centre(task, stored, dims, point_at(points, i))) return false;
+  }
+  return (!size || find_median_spread(task, centres)) &&
+         point_set_open(task, &centres->set, points);
+}
+
+// A cell of few rows may be narrow by chance, so none counts as narrower than the median.
+bool centres_is_stray(const Centres *centres, const Ranging *ranging) {
+  return sqrt(ranging->square) >
+         STRAY_SPREADS * fmaxf(centres->spreads.at[ranging->nearest], centres->median_spread);
+}
+
+void centres_free(Centres *centres) {
+  rotation_free(&centres->rotation);
+  array_free(&centres->coordinates);
+  array_free(&centres->spreads);
+  point_set_free(&centres->set);
+}
