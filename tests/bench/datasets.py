@@ -214,3 +214,15 @@ def minilm():
         np.save(path, embed([corpus[i] for i in picked]))
     vectors = np.load(path)
     return vectors[:EMBEDDED_ROWS], vectors[EMBEDDED_ROWS:]
+
+
+def blends(real, count):
+    """Unit vectors, each 0.7 of a real one, 0.3 of another, and noise of length 0.15."""
+    rng = np.random.default_rng(count)
+    blended = np.empty((count, real.shape[1]), np.float32)
+    for part in np.array_split(blended, count // 10_000):
+        first, second = rng.integers(len(real), size=(2, len(part)))
+        noise = rng.standard_normal(part.shape, np.float32) / real.shape[1] ** 0.5
+        part[:] = 0.7 * real[first] + 0.3 * real[second] + 0.15 * noise
+        part /= np.linalg.norm(part, axis=1, keepdims=True)
+    return blended

@@ -13,6 +13,7 @@ def compare_searches(report, db, rows, queries):
         "metric", "options", "build s", "index B a row", "ms a query", "recall", "exact checks"
     )
     for metric, options in [
+        ("l2", "hash=cells"),
         ("l2", "hash=hyperplane"),
         ("l2", "planes=gaussian"),
         ("l2", "planes=sign"),

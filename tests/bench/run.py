@@ -24,6 +24,7 @@ SECTIONS = [
     "choices",
     "records",
     "vectors",
+    "many_vectors",
     "families",
     "hamming",
     "crowds",

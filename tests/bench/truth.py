@@ -90,13 +90,17 @@ def nearest(name, rows, queries, metric):
 
     def compute():
         points = rows.astype(np.float64)
-        if metric == "l1":
-            distances = np.array([np.abs(rows - query).sum(axis=1) for query in queries])
-        elif metric == "cosine":
-            distances = -queries @ (points / np.linalg.norm(points, axis=1, keepdims=True)).T
-        else:
-            distances = (points * points).sum(axis=1) - 2 * queries @ points.T
-        return np.argpartition(distances, 10, axis=1)[:, :10] + 1
+        squares = np.einsum("ij,ij->i", points, points)
+        found = []
+        for some in np.array_split(queries, len(queries) // 50):
+            if metric == "l1":
+                distances = np.array([np.abs(rows - query).sum(axis=1) for query in some])
+            elif metric == "cosine":
+                distances = -(some @ points.T) / np.sqrt(squares)
+            else:
+                distances = squares - 2 * some @ points.T
+            found.append(np.argpartition(distances, 10, axis=1)[:, :10] + 1)
+        return np.concatenate(found)
 
     return cached(f"{name}-{metric}-{zlib.crc32(queries.tobytes()):08x}-nearest", compute)
 

@@ -1,13 +1,25 @@
 """Each vector index, behind one shape: `build`, then `open` gives a search for each setting."""
 
 import importlib.resources
+import itertools
+import json
 import time
 
+import apsw
 import faiss
+import hnswlib
 import numpy as np
+import rabitqlib
 import sqlite_vec
 import vectorlite_py
 from report import connect
+
+STRICT_RECALLS = [0.9, 0.91, 0.92, 0.93, 0.94, 0.95, 0.97, 0.99]
+
+
+def steps(first, last):
+    """Whole numbers, each about 7% above the one before."""
+    return sorted({round(x) for x in np.geomspace(first, last, int(np.log(last / first) / 0.07))})
 
 
 class GaveUp(Exception):
@@ -17,7 +29,7 @@ class GaveUp(Exception):
 class SqliteTool:
     """A table of vectors in a database file. `settings` go from quick to thorough."""
 
-    extension, settings, patience = None, [None], float("inf")
+    extension, settings, patience, maps = None, [None], float("inf"), False
     insert = "INSERT INTO t(rowid, v) VALUES (?, ?)"
 
     def __init__(self, path, metric, rows):
@@ -61,8 +73,11 @@ class SqliteTool:
 
 
 class SqliteLsh(SqliteTool):
-    name, settings = "sqlite-lsh", [0.5, 0.8, 0.95, 0.99]
-    search = "SELECT rowid FROM t WHERE v MATCH :q AND k = 10 AND recall = :s"
+    name, settings = (
+        "sqlite-lsh",
+        [*(percent / 100 for percent in range(30, 90, 2)), *STRICT_RECALLS],
+    )
+    search, maps = "SELECT rowid FROM t WHERE v MATCH :q AND k = 10 AND recall = :s", True
 
     def create(self):
         return f"CREATE VIRTUAL TABLE t USING lsh(v, metric={self.metric})"
@@ -70,7 +85,7 @@ class SqliteLsh(SqliteTool):
 
 class SqliteVec(SqliteTool):
     name, extension, index = "sqlite-vec exact", sqlite_vec.loadable_path(), ""
-    search = "SELECT rowid FROM t WHERE v MATCH :q AND k = 10"
+    search, maps = "SELECT rowid FROM t WHERE v MATCH :q AND k = 10", True
 
     def create(self):
         return (
@@ -118,6 +133,47 @@ class SqliteaiVector(SqliteTool):
         db.execute("SELECT vector_quantize_preload('t', 'v')").fetchall()
 
 
+class Vec1(SqliteTool):
+    """SQLite's own, on apsw's SQLite: a byte of OPQ code for 8 dimensions, and then re-ranking."""
+
+    name, maps = "vec1", True
+    settings = tuple(
+        json.dumps({"nprobe": probes, "k": count})
+        for probes, count in itertools.product(
+            (4, 6, 8, 12, 16, 32, 48, 64, 96, 128), (20, 30, 50, 100)
+        )
+    )
+
+    def connect(self, mmap=False):
+        db = apsw.Connection(str(self.path))
+        db.enable_load_extension(True)
+        db.load_extension(str(importlib.resources.files("apsw") / "sqlite_extra_binaries/vec1"))
+        db.pragma("mmap_size", 2**31 if mmap else 0)
+        return db
+
+    @property
+    def distance(self):
+        return "cos" if self.metric == "cosine" else "l2"
+
+    @property
+    def search(self):
+        return f"SELECT rowid FROM t(:q, :s) ORDER BY vec1_{self.distance}_distance(:q, v) LIMIT 10"
+
+    def create(self):
+        return "CREATE VIRTUAL TABLE t USING vec1(v)"
+
+    def finish(self, db):
+        model = {
+            "distance": self.distance,
+            "nbucket": int(len(self.rows) ** 0.5),
+            "quantizer": "opq",
+            "codesize": self.dims // 8,
+        }
+        sql = "SELECT vec1_train(v, ?) FROM t WHERE rowid % 3 = 0"
+        trained = db.execute(sql, (json.dumps(model),)).get
+        db.execute("INSERT INTO t(cmd, arg) VALUES ('rebuild', ?)", (trained,))
+
+
 class Vectorlite(SqliteTool):
     """HNSW in memory, saved to a file of its own when the connection closes."""
 
@@ -135,18 +191,65 @@ class Vectorlite(SqliteTool):
         )
 
 
-class FaissIvf:
-    """In memory, with the square root of the rows as cells. The cosine rows have unit length."""
+class MemoryTool:
+    """A library's index, saved to a file. The cosine rows have unit length, so l2 ranks alike."""
 
-    name, settings = "faiss IVF", [2, 4, 8, 16, 32, 64, 128]
+    maps = False
 
     def __init__(self, path, metric, rows):
-        self.path, self.rows = str(path), rows
+        self.path, self.metric, self.rows, self.dims = str(path), metric, rows, rows.shape[1]
+        self.cells = int(len(rows) ** 0.5)
+
+
+class Hnswlib(MemoryTool):
+    """With its default graph: M = 16, ef_construction = 200."""
+
+    name, settings = "hnswlib", steps(10, 200)
+
+    def empty(self):
+        return hnswlib.Index("ip" if self.metric == "cosine" else "l2", self.dims)
 
     def build(self):
-        cells = int(len(self.rows) ** 0.5)
-        index = faiss.index_factory(self.rows.shape[1], f"IVF{cells},Flat")
-        index.train(self.rows[: 40 * cells])
+        index = self.empty()
+        index.init_index(len(self.rows))
+        index.add_items(self.rows, np.arange(len(self.rows)) + 1, num_threads=1)
+        index.save_index(self.path)
+
+    def open(self, mmap=False):
+        index = self.empty()
+        index.load_index(self.path)
+        index.set_num_threads(1)
+
+        def search(query, setting):
+            index.ef = setting
+            return index.knn_query(query, 10)[0][0].tolist()
+
+        return search
+
+
+class Rabitqlib(MemoryTool):
+    """One-bit codes in cells, re-ranked from the vectors."""
+
+    name, settings = "rabitqlib IVF", steps(2, 160)
+
+    def build(self):
+        index = rabitqlib.IvfIndex(self.dims, self.cells, nbits=32, seed=1)
+        index.add(self.rows, num_threads=1)
+        index.save(self.path)
+
+    def open(self, mmap=False):
+        index = rabitqlib.IvfIndex.load(self.path)
+        return lambda query, setting: (
+            index.search(query[None], 10, setting, num_threads=1)[0][0] + 1
+        ).tolist()
+
+
+class FaissIvf(MemoryTool):
+    name, settings = "faiss IVF", [2, 4, 8, 16, 32, 64, 128]
+
+    def build(self):
+        index = faiss.index_factory(self.dims, f"IVF{self.cells},Flat")
+        index.train(self.rows[: 40 * self.cells])
         index.add(self.rows)
         faiss.write_index(index, self.path)
 

@@ -1,196 +1,132 @@
-"""The 10 nearest vectors, against other SQLite extensions and faiss, on one thread."""
-
-from dataclasses import dataclass, field
+"""The 10 nearest vectors, against other SQLite extensions and in-memory libraries, on one thread."""
 
 import datasets
 import truth
 import vector_tools as tools
 from matplotlib.figure import Figure
-from report import (
-    RESULTS,
-    Report,
-    in_new_process,
-    info,
-    scratch,
-    search_statistics,
-    time_each,
-    timed,
-)
+from report import RESULTS, Report, in_new_process, info, scratch, search_statistics, timed
+from vector_race import RECALLS, race, try_settings
 
-IN_DATABASE = [
+OURS = tools.SqliteLsh.name
+PEERS = [
+    tools.Vec1,
     tools.SqliteVec,
     tools.SqliteVecRescore,
     tools.SqliteVecDiskann,
     tools.SqliteaiVector,
+    tools.Vectorlite,
+    tools.Hnswlib,
+    tools.Rabitqlib,
+    tools.FaissIvf,
 ]
-SECONDS_A_SETTING = 1.0
 
 
-@dataclass
-class Outcome:
-    build: float
-    first_answer: float
-    curves: dict = field(default_factory=dict)  # by mmap: a (recall, seconds) for each setting
+class Contest:
+    """Every tool on one data set. Curves go by name and by whether the file is mapped."""
 
-    def seconds_at(self, recall, mmap=False):
-        """The quickest setting that measured this recall, or None."""
-        curve = self.curves.get(mmap, self.curves[False])
-        return min((seconds for reached, seconds in curve if reached >= recall), default=None)
+    def __init__(self, entrants, queries, nearest):
+        self.builds, self.first_answers, self.curves = {}, {}, {}
+        for tool in entrants:
+            try:
+                self.measure(tool, queries, nearest)
+            except tools.GaveUp as reason:
+                self.builds[tool.name] = str(reason)
+        self.seconds = race(self.curves)
 
-
-def measure(tool, queries, nearest):
-    build, _ = timed(tool.build)
-    setting = tool.settings[len(tool.settings) // 2]
-    outcome = Outcome(
-        build, in_new_process(lambda: timed(lambda: tool.open()(queries[0], setting))[0])
-    )
-    for mmap in (False, True) if isinstance(tool, tools.SqliteLsh | tools.SqliteVec) else (False,):
-        search = tool.open(mmap)
-        outcome.curves[mmap] = []
-        for setting in tool.settings:
-            trial, _ = time_each(lambda q, f=search, s=setting: f(q, s), queries[:3])
-            count = max(10, int(SECONDS_A_SETTING / trial))
-            seconds, answers = time_each(
-                lambda q, f=search, s=setting: f(q, s), queries[:count], 3 if trial < 0.001 else 1
-            )
-            outcome.curves[mmap].append((truth.recall_at_ten(answers, nearest), seconds))
-    return outcome
-
-
-def show_outcomes(report, title, outcomes):
-    report.table(
-        title,
-        "build s",
-        "first answer ms",
-        "ms at 0.95",
-        "with mmap",
-        "ms at 0.99",
-        "with mmap",
-        "best recall",
-    )
-    for name, outcome in outcomes.items():
-        if isinstance(outcome, str):
-            report.row(name, outcome, *[""] * 6)
-            continue
-        times = [
-            outcome.seconds_at(recall, mmap) if mmap in outcome.curves else ""
-            for recall in (0.95, 0.99)
-            for mmap in (False, True)
-        ]
-        cells = [
-            "not reached" if seconds is None else seconds and seconds * 1000 for seconds in times
-        ]
-        report.row(
-            name, outcome.build, outcome.first_answer * 1000, *cells, max(outcome.curves[False])[0]
+    def measure(self, tool, queries, nearest):
+        self.builds[tool.name], _ = timed(tool.build)
+        setting = tool.settings[len(tool.settings) // 2]
+        self.first_answers[tool.name] = in_new_process(
+            lambda: timed(lambda: tool.open()(queries[0], setting))[0]
         )
+        for mmap in (False, True) if tool.maps else (False,):
+            trials = try_settings(tool.open(mmap), tool.settings, queries, nearest)
+            self.curves[tool.name, mmap] = trials
 
+    def cell(self, name, mmap, recall):
+        if (name, mmap) not in self.curves:
+            return ""
+        seconds = self.seconds[(name, mmap), recall]
+        return 1000 * seconds if seconds else "not reached"
 
-def show_default_search(report, lsh, outcomes, queries, gain):
-    """With no option but the metric."""
-    ours, exact = outcomes["sqlite-lsh"], outcomes["sqlite-vec exact"]
-    (recall, seconds), (strict_recall, _) = ours.curves[False][-2:]
-    search = lsh.open()
-    buckets, candidates, verified = search_statistics(
-        lsh.db, lambda query: search(query, 0.95), queries
-    )
-    images = gain == 100
-    report.targets()
-    report.figure(
-        f"recall by default ({seconds * 1000:.2f} ms, {verified:.0f} exact checks)",
-        recall,
-        ">= 0.95",
-    )
-    report.figure("recall with `recall = 0.99`", strict_recall, ">= 0.99")
-    report.figure(
-        "gain over sqlite-vec's exact search", exact.seconds_at(0) / seconds, f">= {gain}", "x"
-    )
-    report.figure("searches through buckets alone", 100 * buckets, unit="%")
-    report.figure(
-        "rows that are candidates, counting a scan as all",
-        100 * candidates / len(lsh.rows),
-        "< 10" if images else None,
-        "%",
-    )
-    report.figure(
-        "build, against sqlite-vec's insert", ours.build / exact.build, "<= 1" if images else None
-    )
-    report.figure(
-        "index size, against the vectors'",
-        100 * info(lsh.db, "bytes") / lsh.rows.nbytes,
-        "< 10" if images else None,
-        "%",
-    )
+    def show(self, report, title):
+        times = [heading for recall in RECALLS for heading in (f"ms at {recall}", "with mmap")]
+        report.table(title, "build s", "first answer ms", *times, "best recall")
+        for name, build in self.builds.items():
+            if name not in self.first_answers:
+                report.row(name, build, *[""] * 6)
+                continue
+            cells = [self.cell(name, mmap, recall) for recall in RECALLS for mmap in (False, True)]
+            best = max(trial.recall for trial in self.curves[name, False])
+            report.row(name, build, 1000 * self.first_answers[name], *cells, best)
 
-
-def show_races(report, outcomes):
-    finished = {name: outcome for name, outcome in outcomes.items() if isinstance(outcome, Outcome)}
-    ours, hnsw = finished.pop("sqlite-lsh"), finished["vectorlite"]
-    for recall in (0.95, 0.99):
-        rivals = [
-            finished[tool.name].seconds_at(recall) for tool in IN_DATABASE if tool.name in finished
-        ]
-        report.figure(
-            f"at {recall}, gain over the best in-database extension",
-            min(filter(None, rivals)) / ours.seconds_at(recall),
-            ">= 5",
-            "x",
-        )
-        if hnsw.seconds_at(recall):
-            report.figure(
-                f"at {recall} with mmap, gain over vectorlite",
-                hnsw.seconds_at(recall) / ours.seconds_at(recall, True),
-                ">= 1",
-                "x",
-            )
-    report.figure("build, gain over vectorlite", hnsw.build / ours.build, ">= 15", "x")
-    report.figure(
-        "first answer, gain over the next best",
-        min(o.first_answer for o in finished.values()) / ours.first_answer,
-        ">= 1",
-        "x",
-    )
-
-
-def plot(axes, title, outcomes):
-    for name, outcome in outcomes.items():
-        for mmap, curve in getattr(outcome, "curves", {}).items():
-            if not mmap or name == "sqlite-lsh":
-                axes.plot(
-                    [r for r, _ in curve],
-                    [s * 1000 for _, s in curve],
-                    "o-",
-                    markersize=4,
-                    label=name + ", mmap" * mmap,
+    def show_ratios(self, report):
+        for recall in RECALLS:
+            for mmap, peer, target in [
+                (True, tools.Hnswlib, "<= 1"),
+                (False, tools.Hnswlib, "<= 2"),
+                (False, tools.Vec1, "<= 0.33"),
+                (True, tools.Rabitqlib, None),
+            ]:
+                ours, theirs = (
+                    self.seconds[(OURS, mmap), recall],
+                    self.seconds[(peer.name, False), recall],
                 )
-    axes.set(title=title, xlabel="recall", ylabel="ms a query", yscale="log", xlim=(0.85, 1.003))
-    axes.grid(alpha=0.3)
+                figure = f"time at {recall}{' with mmap' * mmap}, against {peer.name}"
+                if theirs:
+                    report.figure(figure, ours / theirs, target)
+        build = self.builds[OURS] / self.builds[tools.Hnswlib.name]
+        report.figure("build, against hnswlib", build, "<= 0.1")
+
+    def plot(self, axes, title):
+        for (name, mmap), trials in self.curves.items():
+            if mmap and name != OURS:
+                continue
+            frontier = []
+            for trial in sorted(trials, key=lambda trial: trial.seconds):
+                if not frontier or trial.recall > frontier[-1][0]:
+                    frontier.append((trial.recall, 1000 * trial.seconds))
+            axes.plot(
+                *zip(*frontier, strict=True), "o-", markersize=3, label=name + ", mmap" * mmap
+            )
+        axes.set(title=title, xlabel="recall", ylabel="ms a query", yscale="log")
+        axes.set_xlim(0.85, 1.003)
+        axes.grid(alpha=0.3)
+
+
+def show_defaults(report, lsh, trials, queries):
+    """What a table with no option but its metric does."""
+    for trial in trials:
+        if trial.setting in RECALLS:
+            figure = f"recall with `recall = {trial.setting}` ({trial.seconds * 1000:.2f} ms)"
+            report.figure(figure, trial.recall, f">= {trial.setting}")
+    search = lsh.open()
+    _, candidates, verified = search_statistics(lsh.db, lambda q: search(q, 0.95), queries)
+    report.figure(
+        "rows whose signs are read, by default", 100 * candidates / len(lsh.rows), unit="%"
+    )
+    report.figure("vectors read", verified)
+    size = info(lsh.db, "bytes") / len(lsh.rows)
+    report.figure("index size a row", size, "<= 256" if lsh.dims == 384 else None, "B")
 
 
 def main():
     report = Report("vectors")
-    figure = Figure(figsize=(10, 4.4), layout="constrained")
-    panels = list(figure.subplots(1, 2))
-    for name, load, metric, gain, races in [
-        ("Fashion-MNIST", datasets.fashion_mnist, "l2", 100, True),
-        ("Fashion-MNIST", datasets.fashion_mnist, "cosine", 100, False),
-        ("MiniLM", datasets.minilm, "cosine", 50, True),
-    ]:
+    figure = Figure(figsize=(10, 4.6), layout="constrained")
+    data = [("Fashion-MNIST", datasets.fashion_mnist, "l2"), ("MiniLM", datasets.minilm, "cosine")]
+    for axes, (name, load, metric) in zip(figure.subplots(1, 2), data, strict=True):
         rows, queries = load()
-        nearest, outcomes = truth.nearest(name, rows, queries, metric), {}
-        peers = [*IN_DATABASE, tools.Vectorlite, tools.FaissIvf] if races else [tools.SqliteVec]
         with scratch() as folder:
-            lsh = tools.SqliteLsh(folder / "lsh.db", metric, rows)
-            for tool in [lsh, *(peer(folder / peer.name, metric, rows) for peer in peers)]:
-                try:
-                    outcomes[tool.name] = measure(tool, queries, nearest)
-                except tools.GaveUp as reason:
-                    outcomes[tool.name] = str(reason)
-            show_outcomes(report, f"{name}, {metric}", outcomes)
-            show_default_search(report, lsh, outcomes, queries, gain)
-        if races:
-            show_races(report, outcomes)
-            plot(panels.pop(0), f"{name}, {metric}", outcomes)
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+            entrants = [
+                tool(folder / tool.name, metric, rows) for tool in (tools.SqliteLsh, *PEERS)
+            ]
+            contest = Contest(entrants, queries, truth.nearest(name, rows, queries, metric))
+            contest.show(report, f"{name}, {metric}")
+            report.targets()
+            contest.show_ratios(report)
+            show_defaults(report, entrants[0], contest.curves[OURS, False], queries)
+        contest.plot(axes, f"{name}, {metric}")
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
     figure.savefig(RESULTS / "recall-time.png", dpi=80)
 
 
