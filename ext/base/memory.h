@@ -14,6 +14,11 @@ bool memory_copy(Task *task, void *to, const void *from, size_t size);
 // Arrays keep this many spare bytes past their capacity, so that loops may move whole words.
 enum { ARRAY_SLACK = 64 };
 
+// The first start of a cache line in an array's items. The slack makes up for what is skipped.
+static inline void *line_aligned(void *items) {
+  return (uint8_t *)items + (-(uintptr_t)items & (ARRAY_SLACK - 1));
+}
+
 // A zeroed array is an empty one.
 #define ARRAY(Item)                                                                                \
   struct {                                                                                         \

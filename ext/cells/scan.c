@@ -40,15 +40,15 @@ static bool test_survivors(Task *task, CellScan *scan) {
 }
 
 // Sets a bit for each row of the block at this line whose signs pass the test.
-static bool test_signs(Task *task, Run *run, const CellShape *shape, size_t line,
-                       const uint8_t *tables, const CodeTest *test, uint32_t *passed) {
-  const Kernels *kernel = kernels();
-  uint32_t sums[BLOCK_ROWS] = {0};
+static bool test_signs(Task *task, const Kernels *kernel, Run *run, const CellShape *shape,
+                       size_t line, const uint8_t *tables, const CodeTest *test, uint32_t *passed) {
+  static const uint32_t zeros[BLOCK_ROWS];
+  _Alignas(LINE_BYTES) uint32_t sums[BLOCK_ROWS];
   for (size_t done = 0, lines; done < shape->sign_lines; done += lines, line += lines) {
     const uint8_t *signs = cell_line(task, run, line);
     if (!signs) return false;
     lines = min_size(shape->sign_lines - done, PAGE_LINES - line % PAGE_LINES);
-    kernel->scan_codes(signs, tables + done * LINE_BYTES, lines, sums);
+    kernel->scan_codes(signs, tables + done * LINE_BYTES, lines, done ? sums : zeros, sums);
   }
   uint8_t joined[ORDINAL_LINE * LINE_BYTES];
   const uint8_t *numbers = cell_line(task, run, line);
@@ -87,6 +87,7 @@ static bool add_block_survivors(Task *task, CellScan *scan, size_t part, size_t 
 static bool scan_stretch(Task *task, CellScan *scan, CellStretch stretch) {
   const CellShape *shape = &scan->shape;
   size_t first = stretch.first, end = stretch.end;
+  const Kernels *kernel = kernels();
   CodeTest test;
   const uint8_t *tables = NULL;
   scan->rows_read += end - first;
@@ -95,8 +96,8 @@ static bool scan_stretch(Task *task, CellScan *scan, CellStretch stretch) {
     lookahead_advance(&scan->ahead, scan->runs, shape, shape->block_lines + 1);
     if (!tables && isfinite(scan->cutoff))
       tables = cells_coarse_test(scan->query, scan->cell, scan->cutoff, &test);
-    if (tables && !test_signs(task, scan->runs->at[stretch.part], shape, block_line(shape, block),
-                              tables, &test, &passed))
+    if (tables && !test_signs(task, kernel, scan->runs->at[stretch.part], shape,
+                              block_line(shape, block), tables, &test, &passed))
       return false;
     if (block < first) passed &= UINT32_MAX << (first - block);
     if (block + BLOCK_ROWS > end) passed &= UINT32_MAX >> (block + BLOCK_ROWS - end);

@@ -6,9 +6,9 @@
 
 // The shares of the allowed loss: for a row's cell, its signs, and its whole code. The rest is kept
 // in hand for queries unlike the rows.
-#define CELL_SHARE 0.4
-#define SIGNS_SHARE 0.17
-#define CODE_SHARE 0.08
+#define CELL_SHARE 0.35
+#define SIGNS_SHARE 0.28
+#define CODE_SHARE 0.22
 // What rounding can move a point by: a share of its length, of a unit vector's, and at the least.
 #define POINT_SLACK 4e-6
 #define UNIT_SLACK 3e-7
@@ -175,7 +175,7 @@ const uint8_t *cells_coarse_test(Query *query, size_t cell, double cutoff, CodeT
   cells_focus(query, cell);
   Residual *residual = &((CellQuery *)query->state.at)->residual;
   *test = residual_coarse_test(residual, spatial_reach(query, cutoff));
-  return residual->tables.at;
+  return line_aligned(residual->tables.at);
 }
 
 bool cells_estimate(Query *query, const uint8_t *signature, double cutoff, Estimate *estimate) {

@@ -9,7 +9,8 @@
 enum {
   MOST_CENTRES = 4096,
   FEWEST_ROWS_A_CENTRE = 50,
-  SAMPLED_A_CENTRE = 48, // a third of them is held out, to measure gaps on
+  SAMPLED_A_CENTRE = 64,
+  HELD_OUT_A_CENTRE = 16, // to measure gaps with
   FEWEST_SAMPLED_A_CENTRE = 24,
   WHOLE_SAMPLE = 8192,
   MOST_SAMPLED_FLOATS = 1 << 25,
@@ -107,7 +108,9 @@ static bool store_centres(Task *task, Points centres, const double *spreads, Byt
 static bool fit_centres(Task *task, const Sample *sample, Points points, Random *random,
                         Points centres, Bytes *table) {
   GapLimits limits;
-  size_t held_out = points.count / 3, shaping = points.count - held_out;
+  size_t held_out =
+      min_size(points.count / 3, max_size(HELD_OUT_A_CENTRE * centres.count, WHOLE_SAMPLE / 3));
+  size_t shaping = points.count - held_out;
   size_t surveyed = (size_t)(held_out * sample->population / (sample->population - shaping + 1));
   double *spreads = memory_take(task, centres.count, sizeof *spreads);
   bool ok = spreads &&

@@ -104,7 +104,8 @@ CodeTest residual_coarse_test(Residual *residual, double reach) {
   if (!residual->has_tables) {
     residual->table_total = kernels()->round_gaps(residual->point, residual->centre, residual->dims,
                                                   1 / step, residual->coarse_weights.at);
-    kernels()->tabulate_nibbles(residual->coarse_weights.at, residual->dims, residual->tables.at);
+    kernels()->tabulate_nibbles(residual->coarse_weights.at, residual->dims,
+                                line_aligned(residual->tables.at));
     residual->has_tables = true;
   }
   double dims = (double)residual->dims, deviations = 2 * residual->coarse_deviations;

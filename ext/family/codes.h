@@ -39,7 +39,7 @@ typedef struct Residual {
   bool has_weights, has_tables;
   int32_t weight_total, table_total;
   ARRAY(int8_t) weights, coarse_weights;
-  Bytes tables;
+  Bytes tables; // from its first whole cache line
 } Residual;
 
 // The least distance that is plausible, and one that the true distance is likely to be within.

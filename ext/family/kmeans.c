@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-enum { LLOYD_ROUNDS = 8, SEEDING_POINTS_A_CENTRE = 8, POINTS_A_JOB = 128 };
+enum { SEEDING_POINTS_A_CENTRE = 8, POINTS_A_JOB = 128 };
 
 typedef struct Assignment {
   Points points;
@@ -115,10 +115,15 @@ bool kmeans_fit(Task *task, Points points, Random *random, int workers, Points *
   Numbers nearest = {0};
   size_t seeds = min_size(points.count, SEEDING_POINTS_A_CENTRE * centres->count);
   bool ok = seed_centres(task, points_part(points, 0, seeds), random, centres);
-  for (size_t round = 0; ok && round < LLOYD_ROUNDS; round++)
-    ok = kmeans_assign(task, points, *centres, workers, &nearest) &&
-         move_centres(task, points, nearest.at, *centres);
-  ok = ok && measure_spreads(task, points, nearest.at, *centres, spreads);
+  // More points help more than more rounds do, but the first rounds need few.
+  static const size_t points_a_centre[] = {16, 16, 16, 32, 64, 64, 64};
+  Points used = points;
+  for (size_t round = 0; ok && round < COUNT_OF(points_a_centre); round++) {
+    used.count = min_size(points.count, points_a_centre[round] * centres->count);
+    ok = kmeans_assign(task, used, *centres, workers, &nearest) &&
+         move_centres(task, used, nearest.at, *centres);
+  }
+  ok = ok && measure_spreads(task, used, nearest.at, *centres, spreads);
   array_free(&nearest);
   return ok;
 }

@@ -10,14 +10,14 @@ enum { SET_LEVELS = 127, RANGING_LEVELS = 63, ROWS_A_STEP = 4 };
 bool point_set_open(Task *task, PointSet *set, Points points) {
   size_t dims = points.dims;
   set->points = points;
-  if (!bytes_zero(task, &set->levels, round_up(points.count, ROWS_A_STEP) * dims) ||
+  if (!bytes_zero(task, &set->levels, round_up(points.count, ROWS_A_STEP) * dims + ARRAY_SLACK) ||
       !array_resize(task, &set->steps, points.count) ||
       !array_resize(task, &set->lengths, points.count) || !array_resize(task, &set->origin, dims))
     return false;
   const float *origin = memset(set->origin.at, 0, dims * sizeof(float));
   for (size_t i = 0; i < points.count; i++) {
     const float *point = point_at(points, i);
-    uint8_t *levels = set->levels.at + i * dims;
+    uint8_t *levels = (uint8_t *)line_aligned(set->levels.at) + i * dims;
     float step = rounding_step(kernels()->largest_gap(point, origin, dims), SET_LEVELS);
     kernels()->round_gaps(point, origin, dims, 1 / step, (int8_t *)levels);
     for (size_t j = 0; j < dims; j++) levels[j] ^= 128;
@@ -40,10 +40,10 @@ bool point_set_range(Task *task, const PointSet *set, const float *point, Rangin
   if (!array_resize(task, &ranging->least, count) || !array_resize(task, &ranging->weights, dims) ||
       !array_resize(task, &ranging->dots, padded))
     return false;
+  int8_t *weights = line_aligned(ranging->weights.at);
   float step = rounding_step(kernels()->largest_gap(point, set->origin.at, dims), RANGING_LEVELS);
-  int32_t offset =
-      128 * kernels()->round_gaps(point, set->origin.at, dims, 1 / step, ranging->weights.at);
-  kernels()->byte_dots(set->levels.at, padded, ranging->weights.at, dims, ranging->dots.at);
+  int32_t offset = 128 * kernels()->round_gaps(point, set->origin.at, dims, 1 / step, weights);
+  kernels()->byte_dots(line_aligned(set->levels.at), padded, weights, dims, ranging->dots.at);
   double square = kernels()->dot(point, point, dims), twice_step = 2.0 * step;
   double own_margin = ROUNDING_MARGIN * twice_step,
          their_margin = 2 * ROUNDING_MARGIN * sqrt(square);

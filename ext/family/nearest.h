@@ -29,7 +29,7 @@ static inline float rounding_step(float largest, int levels) {
 
 typedef struct PointSet {
   Points points; // the caller's
-  Bytes levels;
+  Bytes levels;  // from its first whole cache line
   Doubles steps, lengths;
   Floats origin;
 } PointSet;

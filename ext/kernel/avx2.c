@@ -154,7 +154,7 @@ AVX2 static inline __m256i avx2_look_up(const uint8_t *table, __m256i nibbles) {
 }
 
 AVX2 static void avx2_scan_codes(const uint8_t *codes, const uint8_t *tables, size_t lines,
-                                 uint32_t sums[BLOCK_ROWS]) {
+                                 const uint32_t *before, uint32_t sums[BLOCK_ROWS]) {
   __m256i pairs = _mm256_setzero_si256(), odd = pairs;
   for (size_t at = 0; at < lines * LINE_BYTES; at += 32) {
     __m256i bytes = avx2_load(codes + at);
@@ -163,7 +163,14 @@ AVX2 static void avx2_scan_codes(const uint8_t *codes, const uint8_t *tables, si
     pairs = _mm256_add_epi16(pairs, found);
     odd = _mm256_add_epi16(odd, _mm256_srli_epi16(found, 8));
   }
-  x86_add_row_sums(pairs, odd, sums);
+  __m256i halves[2];
+  x86_part_sums(pairs, odd, halves);
+  for (size_t row = 0; row < BLOCK_ROWS; row += 8) {
+    __m128i eight = row % 16 ? _mm256_extracti128_si256(halves[row / 16], 1)
+                             : _mm256_castsi256_si128(halves[row / 16]);
+    _mm256_storeu_si256((void *)(sums + row),
+                        _mm256_add_epi32(avx2_load(before + row), _mm256_cvtepu16_epi32(eight)));
+  }
 }
 
 const Kernels *kernels_avx2(void) {

@@ -242,7 +242,7 @@ AVX512 static inline __m256i avx512_add_halves(__m512i sums) {
 }
 
 AVX512 static void avx512_scan_codes(const uint8_t *codes, const uint8_t *tables, size_t lines,
-                                     uint32_t sums[BLOCK_ROWS]) {
+                                     const uint32_t *before, uint32_t sums[BLOCK_ROWS]) {
   const __m512i nibble = _mm512_set1_epi8(15);
   __m512i pairs = _mm512_setzero_si512(), odd = pairs;
   for (size_t at = 0; at < lines * LINE_BYTES; at += LINE_BYTES) {
@@ -254,7 +254,11 @@ AVX512 static void avx512_scan_codes(const uint8_t *codes, const uint8_t *tables
     pairs = _mm512_add_epi16(pairs, found);
     odd = _mm512_add_epi16(odd, _mm512_srli_epi16(found, 8));
   }
-  x86_add_row_sums(avx512_add_halves(pairs), avx512_add_halves(odd), sums);
+  __m256i halves[2];
+  x86_part_sums(avx512_add_halves(pairs), avx512_add_halves(odd), halves);
+  for (size_t row = 0; row < BLOCK_ROWS; row += 16)
+    _mm512_storeu_si512(sums + row, _mm512_add_epi32(_mm512_loadu_si512(before + row),
+                                                     _mm512_cvtepu16_epi32(halves[row / 16])));
 }
 
 const Kernels *kernels_avx512(void) {

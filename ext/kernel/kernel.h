@@ -115,10 +115,10 @@ typedef struct Kernels {
                     int32_t *dots);
   // For each four weights, which lie within +-15: TABLE_BIAS + the sum of each of their subsets.
   void (*tabulate_nibbles)(const int8_t *weights, size_t dims, uint8_t *tables);
-  // Adds to each row's sum what the tables give for its nibbles, as in FastScan. It takes up to
-  // 128 lines.
+  // Adds to each row's sum in `before` what the tables give for its nibbles, as in FastScan. It
+  // takes up to 128 lines.
   void (*scan_codes)(const uint8_t *codes, const uint8_t *tables, size_t lines,
-                     uint32_t sums[BLOCK_ROWS]);
+                     const uint32_t *before, uint32_t sums[BLOCK_ROWS]);
   // Lists which of a block's rows may be near, lowest bit first. `numbers` has their radii and then
   // their factors, as floats that may be unaligned.
   uint32_t (*test_codes)(const CodeTest *test, const uint32_t *sums, const uint8_t *numbers);

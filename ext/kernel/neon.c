@@ -82,13 +82,13 @@ static void neon_byte_dots(const uint8_t *rows, size_t count, const int8_t *weig
   }
 }
 
-static inline void neon_add_sums(uint32_t *sums, uint16x8_t more) {
-  vst1q_u32(sums, vaddw_u16(vld1q_u32(sums), vget_low_u16(more)));
-  vst1q_u32(sums + 4, vaddw_high_u16(vld1q_u32(sums + 4), more));
+static inline void neon_add_sums(const uint32_t *before, uint16x8_t more, uint32_t *sums) {
+  vst1q_u32(sums, vaddw_u16(vld1q_u32(before), vget_low_u16(more)));
+  vst1q_u32(sums + 4, vaddw_high_u16(vld1q_u32(before + 4), more));
 }
 
 static void neon_scan_codes(const uint8_t *codes, const uint8_t *tables, size_t lines,
-                            uint32_t sums[BLOCK_ROWS]) {
+                            const uint32_t *before, uint32_t sums[BLOCK_ROWS]) {
   for (size_t first = 0; first < BLOCK_ROWS; first += 16) {
     uint16x8_t low = vdupq_n_u16(0), high = low;
     for (size_t at = 0; at < lines * LINE_BYTES; at += 32) {
@@ -99,8 +99,8 @@ static void neon_scan_codes(const uint8_t *codes, const uint8_t *tables, size_t 
       low = vaddw_u8(low, vget_low_u8(found));
       high = vaddw_high_u8(high, found);
     }
-    neon_add_sums(sums + first, low);
-    neon_add_sums(sums + first + 8, high);
+    neon_add_sums(before + first, low, sums + first);
+    neon_add_sums(before + first + 8, high, sums + first + 8);
   }
 }
 

@@ -47,7 +47,8 @@ static void portable_byte_dots(const uint8_t *rows, size_t count, const int8_t *
 }
 
 static void portable_scan_codes(const uint8_t *restrict codes, const uint8_t *restrict tables,
-                                size_t lines, uint32_t sums[restrict BLOCK_ROWS]) {
+                                size_t lines, const uint32_t *before, uint32_t sums[BLOCK_ROWS]) {
+  memmove(sums, before, BLOCK_ROWS * sizeof *sums);
   for (size_t half = 0; half < 2 * lines; half++, codes += BLOCK_ROWS, tables += 32)
     for (size_t row = 0; row < BLOCK_ROWS; row++)
       sums[row] += (uint32_t)tables[codes[row] & 15] + tables[16 + (codes[row] >> 4)];

@@ -16,19 +16,13 @@ X86_INLINE void x86_store_totals(const __m256i sums[4], int32_t totals[4]) {
                                                  _mm256_extracti128_si256(halves, 1)));
 }
 
-X86_INLINE void x86_add_eight(uint32_t *sums, __m128i more) {
-  _mm256_storeu_si256((void *)sums, _mm256_add_epi32(_mm256_loadu_si256((const void *)sums),
-                                                     _mm256_cvtepu16_epi32(more)));
-}
-
 // `pairs` has summed the bytes of two rows as one 16-bit number, and `odd` the upper byte alone.
-X86_INLINE void x86_add_row_sums(__m256i pairs, __m256i odd, uint32_t sums[BLOCK_ROWS]) {
+// Gives the sums of the first 16 rows, and of the last.
+X86_INLINE void x86_part_sums(__m256i pairs, __m256i odd, __m256i halves[2]) {
   __m256i even = _mm256_sub_epi16(pairs, _mm256_slli_epi16(odd, 8));
   __m256i low = _mm256_unpacklo_epi16(even, odd), high = _mm256_unpackhi_epi16(even, odd);
-  x86_add_eight(sums, _mm256_castsi256_si128(low));
-  x86_add_eight(sums + 8, _mm256_castsi256_si128(high));
-  x86_add_eight(sums + 16, _mm256_extracti128_si256(low, 1));
-  x86_add_eight(sums + 24, _mm256_extracti128_si256(high, 1));
+  halves[0] = _mm256_permute2x128_si256(low, high, 0x20);
+  halves[1] = _mm256_permute2x128_si256(low, high, 0x31);
 }
 
 #endif

@@ -38,7 +38,7 @@ def try_settings(search, settings, queries, nearest):
 
 
 def race(curves):
-    """The seconds a query, by key and recall. The machine's pace varies, so the tools take turns."""
+    """The seconds a query, by key and recall. The machine's pace varies, so tools take turns."""
     entrants = {
         (key, recall): sorted((t for t in trials if t.recall >= recall), key=lambda t: t.seconds)[
             :2

@@ -1,4 +1,4 @@
-"""The 10 nearest vectors, against other SQLite extensions and in-memory libraries, on one thread."""
+"""The 10 nearest vectors, against SQLite extensions and in-memory libraries, on one thread."""
 
 import datasets
 import truth
