@@ -5,7 +5,6 @@ import itertools
 import json
 import time
 
-import apsw
 import faiss
 import hnswlib
 import numpy as np
@@ -134,22 +133,16 @@ class SqliteaiVector(SqliteTool):
 
 
 class Vec1(SqliteTool):
-    """SQLite's own, on apsw's SQLite: a byte of OPQ code for 8 dimensions, and then re-ranking."""
+    """SQLite's own, as apsw ships it: a byte of OPQ code for 8 dimensions, and then re-ranking."""
 
     name, maps = "vec1", True
+    extension = str(importlib.resources.files("apsw") / "sqlite_extra_binaries/vec1")
     settings = tuple(
         json.dumps({"nprobe": probes, "k": count})
         for probes, count in itertools.product(
             (4, 6, 8, 12, 16, 32, 48, 64, 96, 128), (20, 30, 50, 100)
         )
     )
-
-    def connect(self, mmap=False):
-        db = apsw.Connection(str(self.path))
-        db.enable_load_extension(True)
-        db.load_extension(str(importlib.resources.files("apsw") / "sqlite_extra_binaries/vec1"))
-        db.pragma("mmap_size", 2**31 if mmap else 0)
-        return db
 
     @property
     def distance(self):
@@ -170,8 +163,8 @@ class Vec1(SqliteTool):
             "codesize": self.dims // 8,
         }
         sql = "SELECT vec1_train(v, ?) FROM t WHERE rowid % 3 = 0"
-        trained = db.execute(sql, (json.dumps(model),)).get
-        db.execute("INSERT INTO t(cmd, arg) VALUES ('rebuild', ?)", (trained,))
+        trained = db.execute(sql, (json.dumps(model),)).fetchone()
+        db.execute("INSERT INTO t(cmd, arg) VALUES ('rebuild', ?)", trained)
 
 
 class Vectorlite(SqliteTool):
