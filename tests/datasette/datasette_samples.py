@@ -203,6 +203,21 @@ def fill_guarded(db):
     """)
 
 
+def fill_endless(db):
+    """Reading a row of `endless` does not end while `gate` holds a row."""
+    db.script("""
+        PRAGMA journal_mode = WAL;
+        CREATE TABLE gate(closed);
+        CREATE TABLE docs(id INTEGER PRIMARY KEY, body);
+        INSERT INTO docs(body) VALUES ('one text, twice over'), ('one text, twice over!');
+        CREATE VIEW gated AS SELECT id, body || substr('', (
+            WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n, gate)
+            SELECT max(i) FROM n)) AS body FROM docs;
+        CREATE VIRTUAL TABLE endless USING lsh(body, content=gated, content_rowid=id, sync=manual);
+        CREATE VIRTUAL TABLE quick USING lsh(body, content=docs);
+    """)
+
+
 FILLERS = {
     "support": fill_tickets,
     "frozen": fill_tickets,

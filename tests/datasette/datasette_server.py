@@ -9,6 +9,7 @@ from contextlib import closing, contextmanager
 
 import httpx
 import installed
+import pytest
 from bs4 import BeautifulSoup
 from host import Database
 from itsdangerous import URLSafeSerializer
@@ -17,6 +18,11 @@ VERSIONS = ("0.65", "1.0")
 ALPHA = "datasette==1.0a41"
 SIGNING_SECRET = "for tests"
 GIVE_UP_SECONDS = 120
+
+# For what the plugin does alike on both: `make test` leaves out the slower host.
+mostly_on_one_version = pytest.mark.parametrize(
+    "version", ["0.65", pytest.param("1.0", marks=pytest.mark.slow)], indirect=True
+)
 
 
 def installed_apart(name, requirement):

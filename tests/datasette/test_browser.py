@@ -7,8 +7,8 @@ import sys
 
 import installed
 import pytest
-from datasette_samples import MARKUP, ODD_DATABASE, TICKETS
-from datasette_server import actor_cookie, installed_apart
+from datasette_samples import MARKUP, ODD_DATABASE, TICKETS, create, fill_endless
+from datasette_server import actor_cookie, installed_apart, serve
 from datasette_suppliers import add_suppliers, connected
 from host import ROOT
 
@@ -120,6 +120,7 @@ def test_reviewing_by_keyboard(page, server, suppliers):
     press(page, "j ArrowDown ArrowDown ArrowDown ArrowDown r j k a r r k u")
     page.wait_for_selector("#cluster-5.lsh-rejected")
     page.wait_for_selector("#cluster-7.lsh-open:focus")
+    page.evaluate("scrollTo(0, 0)")
     page.screenshot(path=ROOT / f"build/screenshots/{server.version}-docs.png")
     assert downloaded_clusters(page) == {1: 1, 2: 1, 3: 1, 7: 7, 8: 7, 9: 7, 10: 7}
     page.focus("[name=threshold]")
@@ -175,6 +176,27 @@ def test_from_the_tables_menu_to_an_export_and_an_index_by_mouse(page, suppliers
     page.wait_for_url("**/suppliers_lsh")
     page.click(".lsh-tabs >> text=Duplicates")
     assert downloaded_clusters(page) == {7: 7, 9: 7}
+
+
+@pytest.mark.parametrize("is_edited", [False, True])
+def test_progress_is_followed_without_undoing_the_form(browser, version, tmp_path, is_edited):
+    create(tmp_path, "slow", fill_endless)
+    config = {"plugins": {"sqlite-lsh": {"time_limit_ms": 6000}}}
+    with (
+        serve(version, tmp_path, "slow.db", config=config) as server,
+        browser.new_context() as context,
+    ):
+        page = context.new_page()
+        with server.database("slow") as db:
+            db.run("INSERT INTO gate VALUES (1)")
+        page.goto(f"{server.url}/-/lsh/slow/endless/clusters")
+        assert page.locator(".lsh-working progress").is_visible()
+        if is_edited:
+            page.fill("[name=threshold]", "0.9")
+            link = page.wait_for_selector(".lsh-working a", timeout=120_000)
+            assert page.input_value("[name=threshold]") == "0.9"
+            link.click()
+        assert "limit of 6000 ms" in page.inner_text("[role=alert]", timeout=120_000)
 
 
 def test_pasting_a_value_and_moving_the_threshold(page):

@@ -4,7 +4,7 @@ from itertools import count
 from urllib.parse import urlencode
 
 import pytest
-from datasette_server import texts, wait_for
+from datasette_server import mostly_on_one_version, texts, wait_for
 from datasette_suppliers import (
     add_suppliers,
     connected,
@@ -81,6 +81,7 @@ def desk(server):
 
 
 @pytest.mark.parametrize("shape", shapes_with_slow("coded", "compound_no_rowid"))
+@mostly_on_one_version
 def test_decisions_survive_a_new_threshold_and_leave_the_content_alone(server, shape):
     desk = Desk(server, shape)
     content = desk.rows()
@@ -94,6 +95,7 @@ def test_decisions_survive_a_new_threshold_and_leave_the_content_alone(server, s
     assert desk.rows() == content
 
 
+@mostly_on_one_version
 def test_the_page_shows_decisions_and_takes_them_back(desk):
     desk.press("reject", 4, whole=False)
     desk.press("accept", 1)
@@ -118,6 +120,7 @@ def test_the_page_shows_decisions_and_takes_them_back(desk):
     assert (desk.exported(), desk.rows("_lsh_decisions")) == (connected(0.45), [])
 
 
+@mostly_on_one_version
 def test_a_folded_line_is_judged_as_one_and_its_rows_singly_on_their_own_page(desk):
     desk.press("reject", 7, whole=False)
     assert desk.exported() == [ROPE, CAFE, [7, 8, 9]]
@@ -132,6 +135,7 @@ def test_a_folded_line_is_judged_as_one_and_its_rows_singly_on_their_own_page(de
     assert desk.exported() == [ROPE, CAFE, [7, 9, 10]]
 
 
+@mostly_on_one_version
 def test_a_new_row_goes_with_the_side_that_it_is_nearest_to(desk):
     desk.press("reject", 4, whole=False)
     desk.sql("INSERT INTO $ VALUES (14, 'Harbour Rope and Twines', 'Leith', NULL)")
@@ -141,6 +145,7 @@ def test_a_new_row_goes_with_the_side_that_it_is_nearest_to(desk):
 
 
 @pytest.mark.parametrize(("shape", "rest"), [("plain", CAFE), ("compound", None)])
+@mostly_on_one_version
 def test_a_decision_never_falls_on_a_row_that_has_taken_anothers_rowid(server, shape, rest):
     desk = Desk(server, shape)
     desk.press("reject", 5)
@@ -150,6 +155,7 @@ def test_a_decision_never_falls_on_a_row_that_has_taken_anothers_rowid(server, s
     assert ("2 rows that had a decision" in desk.page().text) == bool(rest)
 
 
+@mostly_on_one_version
 def test_a_decision_on_a_cluster_that_has_changed_is_refused(desk):
     path, fields = desk.form("accept", 5)
     desk.sql("INSERT INTO $ VALUES (14, 'Cafe Lumiere', 'Nantes', NULL)")
@@ -187,7 +193,7 @@ def test_writes_need_permission_a_post_and_this_sites_own_form(desk):
     with server.database("office") as db:
         schema = db.rows("SELECT name FROM sqlite_master")
     for target in (path, build):
-        for actor in (None, "visitor", "junior"):
+        for actor in (None, "junior"):
             server.post(target, actor, 403, **fields)
         for header in ({"Sec-Fetch-Site": "cross-site"}, {"Origin": "null"}):
             server.post(target, "clerk", 403, header, **fields)

@@ -5,7 +5,7 @@ from collections import Counter
 
 import installed
 import pytest
-from datasette_server import texts
+from datasette_server import mostly_on_one_version, texts
 from datasette_suppliers import (
     NUMBERS,
     SUPPLIERS,
@@ -41,6 +41,7 @@ def test_every_table_has_the_action_and_it_leads_to_clusters(server):
         pytest.param("searched", marks=pytest.mark.slow),
     ],
 )
+@mostly_on_one_version
 def test_every_shape_of_table_gives_the_true_clusters_and_stays_untouched(server, samples, shape):
     number, *compared, _ = names_in(shape)
     base = f"/-/lsh/archive/{shape}/clusters"
@@ -64,6 +65,7 @@ def test_every_shape_of_table_gives_the_true_clusters_and_stays_untouched(server
     assert (server.folder / "archive.db").read_bytes() == (samples / "archive.db").read_bytes()
 
 
+@mostly_on_one_version
 def test_a_cluster_shows_all_columns_and_folds_identical_values(server):
     page = server.page(f"{PLAIN}/clusters", **COMPARED, threshold=0.45)
     card = page.select_one("#cluster-7")
@@ -78,6 +80,7 @@ def test_a_cluster_shows_all_columns_and_folds_identical_values(server):
     assert not page.select("#cluster-5 ins")
 
 
+@mostly_on_one_version
 def test_the_histogram_counts_each_row_by_its_nearest(server):
     scores = similarities()
     best = {n: max(score for pair, score in scores.items() if n in pair) for n in NUMBERS}
@@ -100,6 +103,7 @@ def test_the_histogram_counts_each_row_by_its_nearest(server):
 
 
 @pytest.mark.parametrize("index", ["l2_own", "hamming_external", "cosine_bare"])
+@mostly_on_one_version
 def test_each_level_of_an_index_is_a_bound_that_clusters_take(server, index):
     base = f"/-/lsh/metrics/{index}"
     answer = server.json(f"{base}/similarities.json")
@@ -111,6 +115,7 @@ def test_each_level_of_an_index_is_a_bound_that_clusters_take(server, index):
 
 
 @pytest.mark.parametrize("unique", [0, pytest.param(1, marks=pytest.mark.slow)])
+@mostly_on_one_version
 def test_the_export_is_what_the_command_writes(server, tmp_path, unique):
     command = [sys.executable, "-m", "sqlite_lsh", "duplicates", server.folder / "archive.db"]
     options = ["--table", "generated", "--out", tmp_path / "out.csv", *["--unique"] * unique]
@@ -123,6 +128,16 @@ def test_the_export_is_what_the_command_writes(server, tmp_path, unique):
     assert len(rows) < len(SUPPLIERS) if unique else rows[1][3] == "'=1+1"
 
 
+@mostly_on_one_version
+def test_an_index_on_a_view_exports_the_views_rows(server):
+    header, *rows = read_csv(server.get("/-/lsh/shapes/of_view/clusters.csv"))
+    with server.database("shapes") as db:
+        expected = dict(db.rows("SELECT id, cluster FROM lsh_clusters('of_view')"))
+    assert header == ["id", "title", "body", "cluster"] and expected
+    assert {int(row[0]): int(row[-1]) for row in rows if row[-1]} == expected
+
+
+@mostly_on_one_version
 def test_a_threshold_may_be_typed_with_a_comma_or_as_a_percentage(server):
     for typed in ("0,45", " 45% "):
         assert server.json(f"{PLAIN}/clusters.json", threshold=typed)["threshold"] == 0.45
@@ -143,6 +158,7 @@ def test_a_threshold_may_be_typed_with_a_comma_or_as_a_percentage(server):
         ("absent/clusters?", 404, "no table named absent"),
     ],
 )
+@mostly_on_one_version
 def test_bad_input_gets_a_message(server, path, status, message):
     path = f"/-/lsh/archive/{path}"
     assert message in server.json(path.replace("?", ".json?"), status=status)["error"]

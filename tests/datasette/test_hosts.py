@@ -6,7 +6,7 @@ import sys
 
 import installed
 import pytest
-from datasette_samples import TICKETS, create
+from datasette_samples import TICKETS, create, fill_endless
 from datasette_server import environment, serve
 from datasette_suppliers import add_suppliers
 
@@ -42,21 +42,6 @@ def test_a_python_that_cannot_load_extensions_behind_a_base_url(version, folder)
         for path in ("/-/lsh", DUPES, f"{DUPES}/clusters", "/support/tickets/1"):
             links = [a["href"] for a in server.page(f"/data{path}").select(".lsh a") if a["href"]]
             assert links and all(link.startswith("/data/") for link in links)
-
-
-def fill_endless(db):
-    """Reading a row of `endless` does not end while `gate` holds a row."""
-    db.script("""
-        PRAGMA journal_mode = WAL;
-        CREATE TABLE gate(closed);
-        CREATE TABLE docs(id INTEGER PRIMARY KEY, body);
-        INSERT INTO docs(body) VALUES ('one text, twice over'), ('one text, twice over!');
-        CREATE VIEW gated AS SELECT id, body || substr('', (
-            WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n, gate)
-            SELECT max(i) FROM n)) AS body FROM docs;
-        CREATE VIRTUAL TABLE endless USING lsh(body, content=gated, content_rowid=id, sync=manual);
-        CREATE VIRTUAL TABLE quick USING lsh(body, content=docs);
-    """)
 
 
 @pytest.mark.parametrize("version", [pytest.param("0.65", marks=pytest.mark.slow), "1.0"])

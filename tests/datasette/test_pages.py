@@ -22,7 +22,7 @@ from datasette_samples import (
     SMALL_CLUSTERS,
     TICKETS,
 )
-from datasette_server import texts, wait_for
+from datasette_server import mostly_on_one_version, texts, wait_for
 
 DUPES = "/-/lsh/support/dupes"
 SCALARS = {
@@ -117,7 +117,8 @@ def test_every_metric_and_kind_of_table(server, metric, kind):
         [2 * n + 1, 2 * n + 2] for n in range(PAIRS)
     ]
     assert len(server.page(f"{base}/clusters").select(".lsh-row")) == 2 * PAIRS
-    assert server.page(base).select("svg .lsh-threshold")
+    has_bands = server.json(f"{base}.json")["options"].get("hash") != "cells"
+    assert bool(server.page(base).select("svg .lsh-threshold")) == has_bands
 
 
 @pytest.mark.parametrize(
@@ -283,6 +284,7 @@ def test_a_search_that_finds_nothing_shows_the_nearest_rows(server):
         ("delis_as_typed", "art's Deli", [["Deli", "deli"], ["art", "Art"]]),
     ],
 )
+@mostly_on_one_version
 def test_what_an_index_ignores_is_not_marked(server, index, query, marked):
     rows = server.page(f"/-/lsh/shapes/{index}/search", q=query, threshold=0.2).select(".lsh-row")
     rows.sort(key=lambda row: row.a.text)

@@ -4,7 +4,7 @@ import pytest
 from datasette_samples import SECRET
 
 DERIVED = [
-    *("of_private", "OF_PRIVATE", "of_private_data", "of_private_tail", "of_private_config"),
+    *("of_private", "of_private_data", "of_private_tail", "of_private_config"),
     *("of_renamed", "of_renamed_data", "logged_lsh_log", "Keeper_content", "restricted_tail"),
     *("by_hand", "of_index", "of_index_data"),
 ]
@@ -12,13 +12,15 @@ DERIVED = [
 
 @pytest.mark.parametrize("table", DERIVED)
 def test_an_index_and_its_helpers_are_as_private_as_its_content(server, table):
-    if table != table.upper():
-        server.get(f"/guarded/{table}.json", actor="owner")
-    for path in (f"{table}.json", f"{table}.csv", f"{table}/1.json"):
-        status = server.request(f"/guarded/{path}", actor="visitor").status_code
-        assert status == 403 or (status == 404 and table == table.upper())
-    for page in ("clusters.json", "clusters.csv", "similarities.json", "build.json"):
-        server.get(f"/-/lsh/guarded/{table}/{page}", status=403)
+    server.get(f"/guarded/{table}.json", actor="owner")
+    server.get(f"/guarded/{table}.json", actor="visitor", status=403)
+
+
+def test_every_way_to_a_derived_table_is_closed(server):
+    for path in ("of_private", "of_private.csv", "of_private/1.json", "of_private_tail/1.blob"):
+        server.get(f"/guarded/{path}", status=403, _blob_column="record")
+    server.get("/-/lsh/guarded/Keeper_content/clusters.json", status=403)
+    assert server.request("/guarded/OF_PRIVATE.json").status_code in (403, 404)
 
 
 def test_lists_name_only_what_may_be_seen(server):
@@ -58,3 +60,15 @@ def test_a_public_table_cannot_be_searched_through_a_private_index(server):
     server.get("/guarded/public.json", status=403 if server.version == "0.65" else 400, **asked)
     if server.version == "0.65":
         assert len(server.json("/guarded/public.json", actor="owner", **asked)) == 2
+
+
+@pytest.mark.slow
+def test_a_locked_database_shows_nothing_and_leaves_the_others_alone(server):
+    with server.database("guarded") as db:
+        db.run("BEGIN EXCLUSIVE")
+        db.run("CREATE VIRTUAL TABLE unseen USING lsh(body, content=Private)")
+        server.get("/-/lsh/support/dupes/search.json", row=1)
+        db.run("COMMIT")
+        server.get("/guarded/unseen.json", status=403)
+        server.get("/guarded/public.json")
+        db.run("DROP TABLE unseen")

@@ -4,15 +4,34 @@ from __future__ import annotations
 
 import asyncio
 import json
+from contextlib import suppress
 from contextvars import ContextVar
 
 from . import host
-from .derived import Origins, fold_name
-from .host import Database, Datasette
+from .derived import Origins, find_origins, fold_name
+from .errors import Refusal
+from .host import Database, Datasette, sqlite3
 from .watcher import watcher_of
 
 # Asking about an origin calls our hooks again, which then have nothing to add.
 _is_asking: ContextVar[bool] = ContextVar("sqlite_lsh_is_asking", default=False)
+
+
+async def _origins_in(databases: list[Database]) -> list[Origins | None]:
+    """None for a database whose schema cannot be read, and of which nothing is shown meanwhile."""
+    found: dict[Database, Origins | None] = {}
+
+    def ask_watchers() -> None:
+        for db in databases:
+            with suppress(sqlite3.Error):
+                found[db] = watcher_of(db).origins()
+
+    await asyncio.to_thread(ask_watchers)
+    for db in databases:
+        if db not in found:  # it may take another plugin to open it, as with an encrypted file
+            with suppress(Refusal):
+                found[db] = await host.read(db, find_origins)
+    return [found.get(db) for db in databases]
 
 
 async def _barred(ds: Datasette, actor: object, db: Database, origins: Origins) -> list[str]:
@@ -38,9 +57,9 @@ async def _barred(ds: Datasette, actor: object, db: Database, origins: Origins) 
 async def verdict_on(ds: Datasette, actor: object, database: str, table: str) -> bool | None:
     """For 0.65: False, or None to leave it to others."""
     db = ds.databases.get(database)
-    if db is None or _is_asking.get():
+    if db not in host.served_databases(ds) or _is_asking.get():
         return None
-    origins = await asyncio.to_thread(watcher_of(db).origins)
+    (origins,) = await _origins_in([db])
     if origins is None:
         return False
     asked = {name: found for name, found in origins.items() if fold_name(name) == fold_name(table)}
@@ -52,9 +71,8 @@ async def denying_rules(ds: Datasette, actor: object) -> object:
     if _is_asking.get():
         return None
     databases = host.served_databases(ds)
-    found = await asyncio.to_thread(lambda: [watcher_of(db).origins() for db in databases])
     denied: list[tuple[str, str | None]] = []
-    for db, origins in zip(databases, found):
+    for db, origins in zip(databases, await _origins_in(databases)):
         tables = [None] if origins is None else await _barred(ds, actor, db, origins)
         denied += [(db.name, table) for table in tables]
     if not denied:
@@ -69,7 +87,7 @@ async def denying_rules(ds: Datasette, actor: object) -> object:
 
 async def guard_search_table(ds: Datasette, actor: object, database: str, table: str) -> None:
     """0.65 lets `?_fts_table=` search any table, which would tell what an index holds."""
-    origins = await asyncio.to_thread(watcher_of(ds.get_database(database)).origins)
+    (origins,) = await _origins_in([ds.get_database(database)])
     is_ours = origins is None or fold_name(table) in map(fold_name, origins)
     if is_ours and not await host.can_view_table(ds, actor, database, table):
         raise host.Forbidden("You do not have permission to search this table.")

@@ -70,19 +70,20 @@ class Watcher:
                 self._data_version = None
 
     def origins(self) -> Origins | None:
-        """None if the schema cannot be read. Then the next call does not wait for a lock."""
+        """None if the database is locked. Then the next call does not wait for the lock."""
         with self._lock:
             try:
                 schema_version = _pragma(self._connection, "schema_version")
                 if schema_version != self._schema_version:
                     self._origins = find_origins(self._connection)
                     self._schema_version = schema_version
-                self._connection.execute(f"PRAGMA busy_timeout = {LOCK_WAIT_MS}")
-                return self._origins
-            except sqlite3.Error:
-                if self._opened:
-                    self._opened.execute("PRAGMA busy_timeout = 0")
+            except sqlite3.OperationalError as error:
+                if "is locked" not in str(error):
+                    raise
+                self._connection.execute("PRAGMA busy_timeout = 0")
                 return None
+            self._connection.execute(f"PRAGMA busy_timeout = {LOCK_WAIT_MS}")
+            return self._origins
 
     def close(self) -> None:
         with self._lock:

@@ -88,10 +88,15 @@ def read_decisions(
     if not has_decisions(connection, table):
         return [], 0
     name = decisions_name(table)
-    stored = connection.execute(
-        f"SELECT decision, verdict, key_column, row_key, fingerprint FROM {quote(name)} "
-        "ORDER BY decision DESC"
-    ).fetchall()
+    try:
+        stored = connection.execute(
+            f"SELECT decision, verdict, key_column, row_key, fingerprint FROM {quote(name)} "
+            "ORDER BY decision DESC"
+        ).fetchall()
+    except sqlite3.OperationalError as error:
+        if "no such column" not in str(error):
+            raise
+        raise Refusal(f"{name} is not a table of decisions ({error}): rename it.") from None
     decisions, lapsed = [], set()
     for number, entries in groupby(stored, lambda entry: entry[0]):
         verdicts: dict[Key, Verdict] = {}

@@ -76,7 +76,8 @@ class IndexSource(Source):
         self.db, self.name, self.is_keyed = index.db, index.name, index.is_keyed
         self.compared = index.indexed if index.has_values else []
         self.metric, self.bound, self.linkages = index.metric, table_bound(index), index.linkages
-        self.identity = index.name
+        # An index of the same name on another table must not be shown this one's last result.
+        self.identity = (index.name, index.content, index.metric, table.key, *index.indexed)
 
     def prepare(self, task: Task) -> Searchable:
         return Searchable(self.index, self.bound)
