@@ -196,9 +196,9 @@ def test_writes_need_permission_a_post_and_this_sites_own_form(desk):
         for actor in (None, "junior"):
             server.post(target, actor, 403, **fields)
         for header in ({"Sec-Fetch-Site": "cross-site"}, {"Origin": "null"}):
-            server.post(target, "clerk", 403, header, **fields)
-        if server.version == "0.65":
-            server.post(target, "clerk", 403, has_token=False, **fields)
+            server.post(target, "clerk", 403, header, has_token=False, **fields)
+            cookieless = server.post(target, None, 403, header, has_token=False, **fields)
+            assert "permission" not in cookieless.text
         frozen = target.replace(f"office/{desk.table}", "archive/numbered")
         assert "read-only" in server.post(frozen, "root", 403, **fields).text
     server.get(f"{path}&{urlencode(fields)}", status=405, actor="clerk")

@@ -129,6 +129,16 @@ def test_the_export_is_what_the_command_writes(server, tmp_path, unique):
 
 
 @mostly_on_one_version
+@pytest.mark.parametrize(
+    ("table", "metric"), [("vectors", "cosine"), ("bits", "hamming"), ("texts", "jaccard")]
+)
+def test_a_table_can_be_compared_as_vectors_bits_or_texts(server, table, metric):
+    answer = server.json(f"/-/lsh/metrics/{table}/clusters.json", metric=metric, column="v")
+    found = [[row["key"] for row in cluster["members"]] for cluster in answer["clusters"]]
+    assert (answer["metric"], found) == (metric, [[n, n + 1] for n in range(1, 24, 2)])
+
+
+@mostly_on_one_version
 def test_an_index_on_a_view_exports_the_views_rows(server):
     header, *rows = read_csv(server.get("/-/lsh/shapes/of_view/clusters.csv"))
     with server.database("shapes") as db:

@@ -42,7 +42,7 @@ def require_own_post(request: Request) -> None:
     """0.65 asks for no CSRF token where there is no cookie, as behind HTTP authentication."""
     if request.method != "POST":
         raise NotPosted("This changes the database, so it must be a POST.")
-    if not host.IS_LEGACY:
+    if not host.IS_LEGACY or request.headers.get("cookie"):
         return
     site, origin = (request.headers.get(name) for name in ("sec-fetch-site", "origin"))
     if site is not None:
