@@ -54,6 +54,11 @@ def test_every_way_of_saving_gives_the_same(clustered, way):
     ("encoding", "names"),
     [
         ("cp1250", "Łukasz Wiśniewski/Małgorzata Dąbrowska/Paweł Żółkiewski/Michał Woźniak"),
+        ("cp1250", "Šime Kovačić/Ana Marušić/Željka Mihelčić"),
+        ("cp1250", "Cătălina Stănescu/Sânziana Răducu"),
+        ("cp1252", "½ inch pipe/Acme® £50/Nestlé UK/Ørsted"),
+        ("mac-roman", "Visitación León/Ana Guipúzcoa"),
+        ("euc-jp", "山田 太郎 あきる野市/佐藤 花子 横浜市/鈴木 さゆり 川崎市/高橋 直子 国立市"),
         ("cp1251", "Иван Петров/Ольга Смирнова/Сергей Кузнецов/Наталья Соколова"),
         ("cp932", "株式会社やまだ商店/さくらフーズ有限会社/東京電機サービス/みどり建設"),
     ],
@@ -62,6 +67,20 @@ def test_a_code_page_is_guessed_and_said(clustered, encoding, names):
     names = ["name", *names.split("/")]
     assert [row[0] for row in clustered("in.csv", "\n".join(names).encode(encoding))] == names
     assert "--encoding" in clustered.notes
+
+
+def test_a_guess_shows_each_letter_that_may_be_wrong(clustered):
+    clustered("in.csv", "name\nMária Kovács\nJózsef Erdős\n".encode("cp1250"))
+    assert "'Erdős'" in clustered.notes
+    clustered("in.csv", "name\nAna Lukšić\n".encode("cp1250"))
+    assert "'Lukšić'" in clustered.notes and "'Lukšiæ'" in clustered.notes
+
+
+def test_quotes_that_may_hide_rows_are_pointed_out(clustered):
+    content = 'name\tsize\n"Best\t5\nPipe\t6"\nNail\t7\n'
+    assert len(clustered("in.tsv", content)) == 3
+    assert "lines 2 to 3" in clustered.notes and "--quote none" in clustered.notes
+    assert len(clustered("in.tsv", None, "--quote", "none")) == 4
 
 
 def test_the_only_accent_may_come_late(clustered):
@@ -111,6 +130,8 @@ def test_what_cannot_be_read_says_why(refusal, content, flags, cause):
     [
         ("name\nAcme, Inc\nBrill\nCrow, Ltd\n", ["Acme, Inc", "Brill", "Crow, Ltd"]),
         ("name\nDoe, Jo\nRoe, Al\n", ["Doe, Jo", "Roe, Al"]),
+        ("Our suppliers,2024\nname,city\nAcme,Rome\nBrill,Oslo\n", ["Acme", "Brill"]),
+        ("Wer,Wo\nFirst Company,Town\nBrill,Oslo\n", ["First Company", "Brill"]),
         ("My list\n\nname\nAcme\nBrill\n", ["Acme", "Brill"]),
         ("Acme\nBrill\nAcme\n", ["Brill", "Acme"]),
         ('name,city\n"Jo\'s" Diner,Rome\n5" nails,"a,b"\n', ['"Jo\'s" Diner', '5" nails']),

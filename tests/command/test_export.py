@@ -9,10 +9,12 @@ from sqlite_lsh._export import cluster_header, cluster_rows, csv_cell, write_csv
 FORMULAS = [
     *("=1+1", "+SUM(A1:A9)", "-2+3", "+1+1", "-1-1", "@SUM(1)", "-A1", "- a note", "＝1+1"),
     *("\t=1+1", "\r=1+1", "  =1+1", "+44 20 7946 0958+cmd|' /C calc'!A0", "-1\n=2", "=5"),
+    *("-5+3", "+1-555-010-0199", "+49/30/1234567", "+(44) - 20 - 7946 - 0958 ", "+1-(555)-0100199"),
 ]
 PLAIN = [
     *("-5", "+5", "-1,234.50", "-1.234,50 €", "-$5", "-3%", "-1e-05", "-", "---", "a=b", "007"),
     *("+44 20 7946 0958", "+1 (555) 010-0199", "+1-555-010-0199 x12", "'=quoted", "a@b.example"),
+    *("+442079460958", "+1 555-010-0199", "+33.1.23.45.67.89", "+49 (0)30/1234567"),
 ]
 
 
@@ -24,6 +26,10 @@ def test_a_formula_stays_text(text):
 @pytest.mark.parametrize("text", PLAIN)
 def test_a_plain_value_is_unchanged(text):
     assert csv_cell(text) == text
+
+
+def test_minus_infinity_would_be_a_formula():
+    assert csv_cell(float("-inf")) == "'-inf"
 
 
 def test_values_of_every_type_read_back():

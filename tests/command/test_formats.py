@@ -17,6 +17,7 @@ from command.suppliers import CLUSTERED, HEADER, RECORDS, ROWS, TABLE, as_csv, w
 from pyarrow import parquet
 
 LINES = "".join(json.dumps(record) + "\n" for record in RECORDS)
+COLUMNS = {name: [record[name] for record in RECORDS] for name in HEADER}
 
 
 def save_workbook(**sheets):
@@ -50,8 +51,12 @@ def save_database(script, rows=ROWS):
         ("in.jsonl", "\n".join(map(json.dumps, TABLE))),
         ("in.ndjson.gz", gzip.compress(LINES.encode())),
         ("in", LINES),
+        ("in.json", json.dumps({"columns": HEADER, "index": [*range(8)], "data": ROWS})),
+        ("in.json", json.dumps({"schema": {"fields": [{"name": "id"}]}, "data": RECORDS})),
+        ("in.json", json.dumps(COLUMNS)),
+        ("in.json", json.dumps({name: dict(enumerate(cells)) for name, cells in COLUMNS.items()})),
     ],
-    ids=range(11),
+    ids=range(15),
 )
 def test_json_in_every_shape(clustered, name, content):
     assert clustered(name, content) == CLUSTERED
@@ -65,6 +70,12 @@ def test_what_is_written_reads_back(command, clustered, suffix):
     header, *rows = clustered("unnamed")
     assert header == [*CLUSTERED[0], "cluster_2"]
     assert rows == [[*row, row[-1]] for row in CLUSTERED[1:]]
+
+
+def test_json_rows_under_numbers_keep_them(clustered):
+    written = clustered("in.json", json.dumps(dict(enumerate(RECORDS, 20))))
+    assert [row[0] for row in written[:3]] == ["key", "20", "21"]
+    assert [row[1:] for row in written] == CLUSTERED
 
 
 def test_json_values_keep_their_spelling(command, clustered):
@@ -100,14 +111,15 @@ def test_the_keys_of_nested_objects_are_not_compared(clustered):
         (LINES + '{"name": oops}\n' + LINES, "line 9 is not valid JSON"),
         (json.dumps(RECORDS)[:-1], "not valid JSON"),
         (json.dumps({"old": RECORDS, "new": RECORDS}), "'old', 'new' with --table"),
-        (json.dumps({"name": {"0": "a", "1": "b"}}), "orient='records'"),
+        (json.dumps({"name": {"x": "a", "y": "b"}}), "orient='records'"),
+        (json.dumps({"name": ["a", "b"], "city": ["c"]}), "orient='records'"),
         ('[{"name": "a"}, {"name": "\\ud83d"}]', "row 2 has half of a surrogate pair"),
         ('[{"name": ["\\ud83d"]}]', "row 1 has half of a surrogate pair"),
         ("[" * 100_000, "nested too deeply"),
         ("", "it is empty"),
         ("[{}, {}]", "no column has any text"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_bad_json(refusal, content, cause):
     assert cause in refusal("in.json", content)
@@ -150,6 +162,22 @@ def test_a_workbook_gets_no_formula_and_loses_no_digit(command, clustered):
     assert back == [(text, str(2**60 + 1)) for text in texts]
 
 
+def test_a_format_keeps_its_leading_zeros(clustered):
+    shown = [
+        (612345678, '0#" "##" "##" "##" "##', "06 12 34 56 78"),
+        (5, "0####", "5"),
+        (501, "00000;@", "00501"),
+        (501, r"[<=99999]00000;00000\-0000", "00501"),
+        (5011234, r"[<=99999]00000;00000\-0000", "00501-1234"),
+        (1234, "#,##0.00", "1234"),
+    ]
+    book = save_workbook(Data=[["name", "code"], *(["Acme", number] for number, *_ in shown)])
+    for line, (_, number_format, _) in enumerate(shown, 2):
+        book["Data"].cell(line, 2).number_format = number_format
+    book.save("in.xlsx")
+    assert [row[1] for row in clustered("in.xlsx")[1:]] == [text for *_, text in shown]
+
+
 def test_a_huge_number_gains_no_digits(clustered):
     save_workbook(Data=[["name", "number"], ["Acme", 1.23456789012346e18]])
     assert clustered("in.xlsx")[1][1] == "1234567890123460000"
@@ -183,6 +211,13 @@ def test_parquet_keeps_its_types(command, clustered):
             "ok": [True, False, None],
             "logo": [b"\0\xff", None, b""],
             "nothing": [None] * 3,
+            "image": [{"bytes": b"\0\1", "path": "a.png"}, None, None],
+            "prices": [[Decimal("1.10")], None, []],
+            "days": [[datetime.date(2024, 3, 1)], None, []],
+            "counts": pyarrow.array([[("a", 1)], None, []], pyarrow.map_("string", "int64")),
+            "opens": [datetime.time(9, 30), None, None],
+            "lasted": [datetime.timedelta(seconds=5), None, None],
+            "uuid": pyarrow.array([bytes(range(16)), None, None], pyarrow.uuid()),
         }
     )
     parquet.write_table(table, "in.parquet")
@@ -191,6 +226,21 @@ def test_parquet_keeps_its_types(command, clustered):
     written = parquet.read_table("out.parquet")
     assert written["cluster"].to_pylist() == [1, 1, None]
     assert written.drop_columns("cluster").equals(parquet.read_table("in.parquet"))
+
+
+def test_parquet_values_read_as_they_were_typed(clustered):
+    moments = datetime.datetime(2024, 3, 1), datetime.datetime(2024, 3, 1, 9, 0, 0, 50000)
+    values = ["Acme", 447946095812.0, 1e300, Decimal("0.00000010"), *moments]
+    parquet.write_table(pyarrow.table([[value] for value in values], [*"abcdef"]), "in.parquet")
+    texts = ["447946095812", "1e+300", "0.00000010", "2024-03-01", "2024-03-01 09:00:00.050000"]
+    assert clustered("in.parquet")[1][1:-1] == texts
+
+
+def test_a_table_is_not_hidden_by_a_virtual_one_of_a_shorter_name(refusal):
+    save_database(
+        "ALTER TABLE suppliers RENAME TO firms_old; CREATE VIRTUAL TABLE firms USING fts5(name)"
+    )
+    assert "among 'firms', 'firms_old' with --table" in refusal("in.db")
 
 
 def test_a_database_is_read_in_order_and_left_alone(command, clustered):

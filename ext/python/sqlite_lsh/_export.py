@@ -16,8 +16,11 @@ _SIGNS = "[-=+@－＝＋＠]"
 _FORMULA = re.compile(rf"[\s\0\ufeff]*{_SIGNS}")
 _NUMBER = r"[$€£¥]? ?[.,]?\d[\d.,' \xa0\u202f]*(?:[eE][-+]?\d+)? ?[%$€£¥]?"
 _PHONE = r"\+(?=(?:\D*\d){7})[\d ().\xa0/-]+(?:(?:x|ext\.?) ?\d+)?"
-# These begin like a formula, but can name no function, cell or program.
-_PLAIN = re.compile(rf" *(?:[-+]{_NUMBER}|{_PHONE}|-+|[=+@]) *")
+_OPERAND = r"[ (]*(?:\d+(?:\.\d*)?|\.\d+)[ )]*"
+# A phone number that is also sound arithmetic: a spreadsheet makes -763 of +1-555-010-0199.
+_ARITHMETIC = rf"\+{_OPERAND}(?:[-/][ -]*{_OPERAND})+$"
+# These begin like a formula, but have nothing to work out, and name no function, cell or program.
+_PLAIN = re.compile(rf" *(?:[-+]{_NUMBER}|(?!{_ARITHMETIC}){_PHONE}|-+|[=+@]) *")
 _LONGEST_PLAIN = 64
 _WRITTEN_AS_THEY_ARE = {str, int, float, type(None)}
 _BATCH_ROWS = 128
@@ -38,7 +41,7 @@ def cell_text(value: object) -> str:
 def csv_cell(value: object) -> str:
     """The value's text, after an apostrophe if a spreadsheet would run it as a formula."""
     text = value if type(value) is str else cell_text(value)
-    if not _FORMULA.match(text) or isinstance(value, (int, float)):
+    if not _FORMULA.match(text):
         return text
     return text if len(text) <= _LONGEST_PLAIN and _PLAIN.fullmatch(text) else "'" + text
 

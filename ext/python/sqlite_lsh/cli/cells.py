@@ -12,6 +12,7 @@ class Typed(NamedTuple):
     json: str | None = None  # where JSON has more for it than a string
     compared: str | None = None  # where that is less than the text
     workbook: tuple[object, str] | None = None  # a cell's value and number format
+    parquet: object = None  # what Arrow builds the value from again
 
 
 def whole_number(text: str) -> int | Typed:

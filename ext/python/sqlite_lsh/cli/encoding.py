@@ -5,11 +5,12 @@ from __future__ import annotations
 import codecs
 import io
 import re
-import sys
 from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import IO, NamedTuple
 
-from .errors import CommandError, require
+from .code_pages import describe, likely_code_pages
+from .errors import CommandError
 
 _AS_WINDOWS_1252 = "sqlite-lsh-windows-1252"
 _MARKS = {
@@ -18,17 +19,10 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CODE_PAGES = [
-    *(f"cp{number}" for number in (*range(1250, 1259), 850, 852, 866, 874, 932, 949)),
-    *("iso8859-2", "iso8859-15", "mac-roman", "koi8-r", "koi8-u", "gb18030", "big5", "euc-jp"),
-]
 _CHUNK = 1 << 20
 _SAMPLE_BYTES = 100_000
-_SCANT_BYTES = 16  # outside ASCII: too few for statistics
-_BEYOND_ASCII = re.compile(rb"[\x80-\xff]")
 _BINARY = re.compile(rb"[\0-\x08\x0e-\x19]")
 _STRAY = re.compile("[\udc80-\udcff]")
-_WESTERN_WORD = re.compile(r"[A-ZÀ-ÖØ-ßŠŽŒ]*[a-zß-öø-ÿšžœ]*[ºª²³]?")
 
 
 class Encoding(NamedTuple):
@@ -105,35 +99,6 @@ def _sample(file: IO[bytes]) -> list[bytes]:
     return lines
 
 
-def _looks_western(sample: bytes) -> bool:
-    try:
-        text = sample.decode("cp1252")
-    except UnicodeDecodeError:
-        return False
-    if re.search(r"[^\0-\x7f]{3}|\w[^\w\0-\x7f’´–—\xa0\xad·]\w|[ƒ†‡ˆ‰‹›˜¤¦¨¬¯¸¹‚ðþýÐÞÝ]", text):
-        return False
-    words = re.findall(r"[^\W\d_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", text))
-    return all(word.isascii() or _WESTERN_WORD.fullmatch(word) for word in words)
-
-
-def _code_page(sample: bytes) -> str | None:
-    if len(_BEYOND_ASCII.findall(sample)) < _SCANT_BYTES and _looks_western(sample):
-        return "cp1252"
-    require("chardet", "guessing an encoding other than UTF-8, unless --encoding names it,")
-    import chardet
-
-    if sys.version_info >= (3, 10):
-        guess = chardet.detect(sample, include_encodings=_CODE_PAGES)["encoding"]
-    else:  # its chardet takes any Latin code page for the Western one
-        found = chardet.detect(sample)
-        guess = found["encoding"] if found["confidence"] > 0.8 else None
-        guess = "cp1252" if _looks_western(sample) else guess
-    if not guess:
-        return None
-    is_western = sample.decode(guess, "replace") == sample.decode("cp1252", "replace")
-    return "cp1252" if is_western else codecs.lookup(guess).name
-
-
 def detect(file: IO[bytes], note: Callable[[str], None], declared: str | None = None) -> Encoding:
     """`declared` is what the file says of itself, which is believed only if it is not Unicode."""
     file.seek(0)
@@ -153,12 +118,12 @@ def detect(file: IO[bytes], note: Callable[[str], None], declared: str | None = 
         return Encoding("utf-8", _AS_WINDOWS_1252)
     if declared and first_bad_line(file, declared) is None:
         return Encoding(declared)
-    name = _code_page(b"\n".join(lines))
-    if not name or first_bad_line(file, name):
+    sample = b"\n".join(lines)
+    names = list(islice((n for n in likely_code_pages(sample) if not first_bad_line(file, n)), 2))
+    if not names:
         raise CommandError(f"line {line:,} is not UTF-8: name the file's encoding with --encoding")
-    example = re.search(r"\w{0,12}[^\0-\x7f]\w{0,12}", lines[0].decode(name, "replace"))
-    note(f"read as {name}, as in {example and example[0]!r}. If that is wrong, give --encoding")
-    return Encoding(name)
+    note(f"{describe(sample, names)}. To settle it, give --encoding")
+    return Encoding(names[0])
 
 
 def text_encoding(name: str) -> str:

@@ -141,14 +141,9 @@ def _batches(rows: Iterable[Row]) -> Iterator[list[Row]]:
 def _arrow_column(cells: Sequence[object], kind: Any) -> Any:
     import pyarrow
 
-    if pyarrow.types.is_nested(kind) or pyarrow.types.is_boolean(kind):
-        return pyarrow.array([json.loads(_json_value(cell)) for cell in cells], kind)
-    if pyarrow.types.is_null(kind) or any(isinstance(cell, bytes) for cell in cells):
-        with suppress(pyarrow.ArrowException):
-            if kind != pyarrow.string():
-                return pyarrow.array(cells, kind)
-    texts = [None if cell is None else text_of(cell) for cell in cells]
-    return pyarrow.array(texts, pyarrow.string()).cast(kind)
+    if kind == pyarrow.string():
+        return pyarrow.array([None if cell is None else text_of(cell) for cell in cells], kind)
+    return pyarrow.array([cell.parquet if type(cell) is Typed else cell for cell in cells], kind)
 
 
 def _write_parquet(file: IO[bytes], result: Result) -> None:

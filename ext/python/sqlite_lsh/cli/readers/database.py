@@ -12,6 +12,11 @@ from ..._schema import helper_names, index_names, quote
 from ..connections import begin_reading, open_database
 from .source import Request, Rows, Source
 
+_SHADOW_SUFFIXES = (  # of the tables in which FTS and R*Tree keep their data
+    *("content", "data", "idx", "docsize", "config", "segments", "segdir", "stat"),
+    *("node", "parent", "rowid"),
+)
+
 
 def pick_table(conn: sqlite3.Connection, request: Request) -> str:
     entries = conn.execute(
@@ -19,10 +24,13 @@ def pick_table(conn: sqlite3.Connection, request: Request) -> str:
         "WHERE type IN ('table', 'view') AND name NOT LIKE 'sqlite^_%' ESCAPE '^' ORDER BY name"
     ).fetchall()
     ours = {*index_names(conn), *helper_names(conn)}
-    shadows = tuple(
-        f"{name}_" for name, _, is_virtual in entries if is_virtual and name not in ours
-    )
-    usual = [name for name, *_ in entries if name not in ours and not name.startswith(shadows)]
+    shadows = {
+        f"{name}_{suffix}"
+        for name, _, is_virtual in entries
+        if is_virtual and name not in ours
+        for suffix in _SHADOW_SUFFIXES
+    }
+    usual = [name for name, *_ in entries if name not in ours and name not in shadows]
     return request.pick([name for name, *_ in entries], "table", usual)
 
 

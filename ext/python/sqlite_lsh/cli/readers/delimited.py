@@ -94,9 +94,17 @@ def _next_row(source: Source, lines: _Lines, dialect: Dialect) -> list[str]:
     return cells
 
 
+def _may_hide_rows(row: list[str], dialect: Dialect) -> bool:
+    """Many files with tabs or bars quote nothing, so an inch mark may close an earlier quote."""
+    return dialect.separator in ("\t", "|") and any(
+        dialect.separator in cell and ("\n" in cell or "\r" in cell) for cell in row
+    )
+
+
 def _grid(source: Source, encoding: Encoding, dialect: Dialect, skip: int) -> Iterator[Block]:
     with source.text(encoding) as text:
         lines = _Lines(text)
+        is_doubt_new = source.request.quote is None
         deque(islice(lines, skip), maxlen=0)
         while lines.fill():
             rows = []
@@ -108,7 +116,14 @@ def _grid(source: Source, encoding: Encoding, dialect: Dialect, skip: int) -> It
                 lines.count = end
                 lines.unread.clear()
             while lines.count < end:
-                yield lines.count + 1, [_next_row(source, lines, dialect)]
+                start, row = lines.count + 1, _next_row(source, lines, dialect)
+                if is_doubt_new and lines.count > start and _may_hide_rows(row, dialect):
+                    is_doubt_new = False
+                    source.note(
+                        f"quotes make one row of lines {start:,} to {lines.count:,}. If they are "
+                        f"ordinary characters, give {source.request.flag('quote')} none"
+                    )
+                yield start, [row]
 
 
 def read(source: Source, encoding: Encoding) -> Rows:

@@ -120,7 +120,12 @@ class _Head:
             return True
         is_set_apart = any(map(self.follows_gap, range(above + 1, header + 1)))
         if likeness[header] > 1.5 * filled[header] and filled[header] >= min(2, filled[above]):
-            return is_set_apart or (header == filled[above] == 1 and " " in "".join(self.rows[0]))
+            if filled[header] == 1:
+                return is_set_apart or (header == 1 and " " in "".join(self.rows[0]))
+            is_all_names = likeness[header] == 3 * filled[header]
+            is_wordy = any(" " in text or is_value(text) for text in self.rows[above])
+            is_title = likeness[above] < 3 and (is_wordy or filled[above] < filled[header])
+            return is_set_apart or (is_all_names and is_title)
         has_value = any(map(is_value, self.rows[above])) and likeness[above] < likeness[header]
         is_lesser = filled[above] < filled[header] or (has_value and likeness[above] <= 0)
         return is_lesser and self.follows_gap(header) and header < 6

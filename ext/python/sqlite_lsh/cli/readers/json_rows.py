@@ -185,6 +185,8 @@ def _wrapped_list(source: Source, encoding: Encoding) -> str | None:
         lists = {name: next(items, None) for name, items in cursor.lists()}
         if cursor.peek() or not lists:
             return None
+    if "data" in lists:
+        lists.pop("schema.fields", None)  # pandas describes the columns there
     of_objects = [name for name, first in lists.items() if isinstance(first, _Object)]
     if not of_objects and source.request.table is None:
         return None
@@ -214,16 +216,36 @@ def _values(source: Source, encoding: Encoding, is_lines: bool) -> Iterator[Any]
         documents = _documents(cursor)
         for first_row in documents:
             if isinstance(first_row, _Object) and not is_lines and not cursor.peek():
-                _refuse_columns_as_row(first_row)
-            yield from chain([first_row], documents)
+                yield from _rows_of_only_object(first_row)
+            else:
+                yield from chain([first_row], documents)
 
 
-def _refuse_columns_as_row(only: _Object) -> None:
-    if only and all(isinstance(item, list) for _, item in only):
-        raise CommandError(
-            "it is one object, not a list of rows: save it as an array of objects, "
-            "as pandas does with orient='records'"
-        )
+def _is_numbered(value: Any) -> bool:
+    return isinstance(value, _Object) and all(key.isdecimal() for key, _ in value)
+
+
+def _rows_of_only_object(only: _Object) -> list[Any]:
+    """A table as pandas writes it, or as a list for each column. Anything else is one row."""
+    if not only or not all(isinstance(item, list) for _, item in only):
+        return [only]
+    names, items = zip(*only)
+    are_lists = all(type(item) is list for item in items)
+    if are_lists and set(names) - {"index"} == {"columns", "data"}:
+        header, rows = map(dict(only).__getitem__, ("columns", "data"))
+        if all(type(row) is list and len(row) == len(header) for row in rows):
+            header = [name if isinstance(name, str) else _as_json(name) for name in header]
+            return [_Object(zip(header, row)) for row in rows]
+    elif are_lists and len(set(map(len, items))) == 1:
+        return [_Object(zip(names, row)) for row in zip(*items)]
+    elif all(map(_is_numbered, items)) and len({tuple(k for k, _ in item) for item in items}) == 1:
+        return [_Object(zip(names, (cell for _, cell in row))) for row in zip(*items)]
+    elif _is_numbered(only) and all(isinstance(item, _Object) for item in items):
+        return [_Object([("key", name), *item]) for name, item in only]
+    raise CommandError(
+        "it is one object, not a list of rows: save it as an array of objects, "
+        "as pandas does with orient='records'"
+    )
 
 
 def read(source: Source, encoding: Encoding, is_lines: bool) -> Rows:

@@ -3,17 +3,43 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
+from decimal import Decimal
 from typing import Any
 
 from ..._export import cell_text
 from .. import limits
-from ..cells import Typed, whole_number
+from ..cells import Typed
 from ..errors import CommandError, require
 from .json_rows import json_cell
 from .source import Row, Rows, Source
 
 _BATCH_ROWS = 256  # few, since one long value may stand for many
+_NO_FRACTION = re.compile(r"\.0+(?!\d)")
+
+
+def _number(text: str, value: object) -> Typed:
+    """In plain digits, since a long number may be a phone number or an account's."""
+    if isinstance(value, Decimal) or ("e+" in text and abs(float(text)) < 1e21):
+        text = f"{Decimal(text):f}"
+    return Typed(text, json=text if text[-1].isdigit() else None, parquet=value)
+
+
+def _time(text: str, ticks: int) -> Typed:
+    """As short as a workbook's."""
+    return Typed(_NO_FRACTION.sub("", text).removesuffix(" 00:00:00"), parquet=ticks)
+
+
+def _structure(value: object) -> Typed:
+    cell = json_cell(json.dumps(value, default=cell_text))
+    assert isinstance(cell, Typed)
+    return cell._replace(parquet=value)
+
+
+def _each(convert: Callable[..., object], *columns: Any) -> list[object]:
+    rows = zip(*(column.to_pylist() for column in columns))
+    return [None if row[0] is None else convert(*row) for row in rows]
 
 
 def _cells(column: Any) -> list[object]:
@@ -23,22 +49,18 @@ def _cells(column: Any) -> list[object]:
     if types.is_dictionary(column.type):
         column = column.dictionary_decode()
     kind = column.type
-    if types.is_temporal(kind) or types.is_decimal(kind) or types.is_floating(kind):
-        # Arrow's own text keeps nanoseconds and trailing zeros, and reads back as it was.
-        texts = column.cast(pyarrow.string()).to_pylist()
-        is_number = not types.is_temporal(kind)
-        return [
-            text and Typed(text, json=text if is_number and text[-1].isdigit() else None)
-            for text in texts
-        ]
-    values: list[object] = column.to_pylist()
-    if types.is_uint64(kind):
-        return [None if value is None else whole_number(str(value)) for value in values]
-    if types.is_nested(kind) or types.is_boolean(kind):
-        return [json_cell(json.dumps(value, default=cell_text)) for value in values]
     if isinstance(kind, pyarrow.BaseExtensionType):
-        return [None if value is None else cell_text(value) for value in values]
-    return values
+        return _each(
+            lambda value, raw: Typed(cell_text(value), parquet=raw), column, column.storage
+        )
+    # Arrow's own text keeps nanoseconds, a decimal's last zeros, and a short float short.
+    if types.is_temporal(kind):
+        return _each(_time, column.cast(pyarrow.string()), column.view(f"int{kind.bit_width}"))
+    if types.is_decimal(kind) or types.is_floating(kind) or types.is_uint64(kind):
+        return _each(_number, column.cast(pyarrow.string()), column)
+    if types.is_nested(kind) or types.is_boolean(kind):
+        return _each(_structure, column)
+    return list(column.to_pylist())
 
 
 def _damaged(error: Exception) -> CommandError:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import operator
 import re
 import warnings
 import zipfile
@@ -23,7 +24,9 @@ _SHEET_ROWS = 1_048_576
 _REMARK_ROWS = 10
 _FORMULA_TAG = re.compile(rb"<(\w+:)?f[ >]")
 _ESCAPED_CONTROL = re.compile("_x(00[01][0-9A-Fa-f])_")
-_ZERO_PADDED = re.compile(r"0[0 ()-]*0")
+_ZERO_PADDED = re.compile(r"0[0# ()-]*[0#]")
+_CONDITION = re.compile(r"\[([<>]=?)(\d+)]")
+_COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
 
 @contextmanager
@@ -59,16 +62,28 @@ def _check_archive(source: Source) -> bool:
     return False
 
 
+def _pattern_for(number: float, number_format: str) -> str:
+    """The part of a format such as `[<=99999]00000;00000-0000` that a positive number gets."""
+    for section in number_format.split(";"):
+        condition = _CONDITION.search(section)
+        if not condition or _COMPARISONS[condition[1]](number, float(condition[2])):
+            return re.sub(r'\[[^]]*]|[\\"]|_.', "", section)
+    return ""
+
+
 def _number_text(number: float, number_format: str) -> str:
     """All its digits, and the leading zeros that a format such as 00000 shows."""
     if isinstance(number, float) and not (number.is_integer() and abs(number) < 1e21):
         return f"{number:.15g}"  # a spreadsheet shows no more
     digits = str(int(Decimal(repr(number))))  # 1.2e20 ends in zeros, which its binary value may not
-    pattern = re.sub(r'[\\"]', "", number_format)
-    if number < 0 or not _ZERO_PADDED.fullmatch(pattern) or len(digits) > pattern.count("0"):
+    pattern = _pattern_for(number, number_format)
+    zeros = pattern.count("0") + pattern.count("#") - len(digits)
+    if number < 0 or zeros < 0 or not _ZERO_PADDED.fullmatch(pattern):
         return digits
-    padded = iter(digits.zfill(pattern.count("0")))
-    return "".join(next(padded) if sign == "0" else sign for sign in pattern)
+    padded = iter("0" * zeros + digits)
+    shown = "".join(next(padded) if sign in "0#" else sign for sign in pattern)
+    # A `#` that has no digit shows nothing, so the number is not of the format's kind.
+    return digits if "#" in re.sub("[^0#]", "", pattern)[:zeros] else shown
 
 
 def _time_text(value: object) -> str:
