@@ -72,6 +72,18 @@ def test_what_is_written_reads_back(command, clustered, suffix):
     assert rows == [[*row, row[-1]] for row in CLUSTERED[1:]]
 
 
+def test_what_pandas_adds_to_numbers_and_dates_does_not_count(command):
+    people = [("Ann Lee", 71898, "1980-04-11"), ("Bo Diaz", 50667, "1975-12-30")]
+    Path("typed.csv").write_text(as_csv([["name", "zip", "born"], *people]))
+    records = [{"name": n, "zip": float(z), "born": f"{b}T00:00:00.000"} for n, z, b in people]
+    Path("pandas.json").write_text(json.dumps([*records, {"name": "Cy"}]))
+    said = command("link", "typed.csv", "pandas.json", "--out", "out.json").out
+    assert "on the right: name, zip, born" in said
+    links = json.loads(Path("out.json").read_bytes())
+    assert [link["similarity"] for link in links] == [1, 1]
+    assert links[0]["right_born"] == "1980-04-11T00:00:00.000"
+
+
 def test_json_rows_under_numbers_keep_them(clustered):
     written = clustered("in.json", json.dumps(dict(enumerate(RECORDS, 20))))
     assert [row[0] for row in written[:3]] == ["key", "20", "21"]

@@ -44,6 +44,8 @@ _DATE = re.compile(
 _TIME = re.compile(rf"(({_DATE.pattern})[T, ]+)?\d\d?:\d\d[\d:.,+ APMZUTC-]*", re.IGNORECASE)
 _COUNTED_TIME = re.compile(r"[3-5]\d{4}(\.\d+)?|1\d{9}(\d{3})?")  # a spreadsheet's days; Unix time
 _MIDNIGHT = re.compile(r".*[T ]0?0:00(:00(\.0+)?)?")  # a date, as some programs write it
+# What pandas adds to whole numbers in a column that has gaps, and to dates.
+_PADDED = re.compile(r"-?\d+([.,]0)|\d{4}-\d\d-\d\d([T ]00:00:00(?:\.0+)?Z?)")
 _VECTOR = re.compile(r"\[(\s*[-+]?\d*\.?\d+([eE][-+]?\d+)?\s*,){7}")
 _LIST = re.compile(r'\[\s*(["\d].*)?\]', re.DOTALL)
 
@@ -62,6 +64,13 @@ def _text(value: object) -> str:
     return "" if text in PLACEHOLDERS else text
 
 
+def padding(values: Sequence[object]) -> str:
+    """An ending such as `.0` that all the values have, and that says nothing."""
+    matches = (_PADDED.fullmatch(text) for text in map(_text, values) if text)
+    endings = {found[1] or found[2] if found else "" for found in matches}
+    return endings.pop() if len(endings) == 1 else ""
+
+
 def _trigrams(text: str) -> set[str]:
     padded = f" {text[:LONG_TEXT].casefold()} "
     return {padded[i : i + 3] for i in range(len(padded) - 2)}
@@ -70,7 +79,8 @@ def _trigrams(text: str) -> set[str]:
 class Column:
     def __init__(self, name: str, values: Sequence[object]) -> None:
         self.name = name
-        self.cells = [_text(value) for value in values]
+        ending = padding(values)
+        self.cells = [_text(value).removesuffix(ending) for value in values]
         self.texts = [text for text in self.cells if text]
         self.is_binary = any(
             isinstance(value, bytes) and _decode(value) is None for value in values

@@ -100,6 +100,8 @@ def describe(sample: bytes, names: list[str]) -> str:
     """One word that reads well proves little, since code pages share many of their letters."""
     text = sample.decode(names[0], "replace")
     said = f"read as {names[0]}, as in {listing(_telling_words(text))}"
-    if names[1:] and (words := _telling_words(sample.decode(names[1], "replace"), text)):
+    rival = sample.decode(names[1], "replace") if names[1:] else ""
+    words = _telling_words(rival, text)
+    if words and all(map(str.isalpha, words)):  # a sign inside a word is no likely reading
         said += f". It may also be {names[1]}, as in {listing(words)}"
     return said

@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from .._choose import Choice, choose
-from .._columns import PLACEHOLDERS
+from .._choose import Choice, choose, sample_rows
+from .._columns import PLACEHOLDERS, padding
 from .._threshold import spread
 from .encoding import decode
 from .errors import CommandError
@@ -40,12 +40,22 @@ def choose_for(table: Table, columns: Sequence[str], options: Mapping[str, str])
         raise CommandError(f"{table.request.label}: {error}") from None
 
 
+def _compared_sql(column: str, ending: str) -> str:
+    value = column
+    if ending:
+        shortened = f"substr({column}, 1, length({column}) - {len(ending)})"
+        value = f"iif({column} GLOB '*{ending}', {shortened}, {column})"
+    return f"iif(length({column}) < 5 AND {column} IN ({_PLACEHOLDERS}), NULL, {value})"
+
+
 def create_view(table: Table, columns: Sequence[str]) -> str:
     """The view's columns are `id`, and then `v0` and so on."""
     view = f"{table.name}_compared"
+    stored = table.stored_names(columns)
+    samples = zip(*sample_rows(table.conn, table.name, stored))
     values = (
-        f"iif(length({column}) < 5 AND {column} IN ({_PLACEHOLDERS}), NULL, {column}) AS v{i}"
-        for i, column in enumerate(table.stored_names(columns))
+        f"{_compared_sql(column, padding(sample))} AS v{i}"
+        for i, (column, sample) in enumerate(zip(stored, samples))
     )
     select = f"SELECT rowid AS id, {', '.join(values)} FROM {table.name}"
     table.conn.execute(f"CREATE VIEW {view} AS {select}")
