@@ -33,7 +33,7 @@ SHAPES = {
     "numbered": ("(n INTEGER PRIMARY KEY, name, city, note)", ""),
     "coded": (
         "(n, name, city, note, code TEXT PRIMARY KEY)",
-        ", iif(n % 3, '0' || (99 - n), NULL)",
+        ", iif(n % 3, iif(n = 4, CAST(x'e9' AS TEXT), '0' || (99 - n)), NULL)",
     ),
     "compound": ("(n, name, city, note, a, b TEXT, PRIMARY KEY(b, a))", ", n / 4, 'x,' || (n % 4)"),
     "no_rowid": ("(n, name, city, note, k TEXT PRIMARY KEY) WITHOUT ROWID", ", printf('%02d', n)"),

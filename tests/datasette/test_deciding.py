@@ -40,6 +40,7 @@ class Desk:
 
     def rows(self, suffix=""):
         with self.server.database("office") as db:
+            db.raw.text_factory = lambda data: data.decode(errors="surrogateescape")
             return db.rows(f"SELECT * FROM {self.table}{suffix}")
 
     def page(self, actor="clerk"):
@@ -118,6 +119,15 @@ def test_the_page_shows_decisions_and_takes_them_back(desk):
     desk.threshold = 0.45
     desk.press("undo", 1)
     assert (desk.exported(), desk.rows("_lsh_decisions")) == (connected(0.45), [])
+
+
+@mostly_on_one_version
+def test_accepted_lines_stay_together_when_the_first_is_rejected(desk):
+    desk.press("reject", 3, whole=False)
+    for action, number in (("accept", 2), ("accept", 3), ("reject", 1)):
+        desk.press(action, number, whole=False)
+    assert desk.exported()[0] == [2, 3, 4]
+    assert desk.exported(1)[0] == [2, 3]
 
 
 @mostly_on_one_version

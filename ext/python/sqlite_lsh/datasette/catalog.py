@@ -123,9 +123,7 @@ def _find_content(connection: sqlite3.Connection, content: str) -> tuple[str, li
 
 def describe(connection: sqlite3.Connection, db: Database, name: str) -> Index:
     sql = f"SELECT key, value FROM lsh_info(?) WHERE key IN ({','.join('?' * len(_KEYS))})"
-    # What a family has no use for, such as bands under hash=cells, may be left out.
-    info: dict[str, Any] = dict.fromkeys(("bands", "rows"))
-    info.update((key, value) for key, value in connection.execute(sql, [name, *_KEYS]))
+    info = {key: value for key, value in connection.execute(sql, [name, *_KEYS])}
     columns = [column["name"] for column in _table_info(connection, name)]
     content, keys = _find_content(connection, info["content"]) if info["content"] else (None, [])
     return Index(db, name, info, columns, json.loads(info["indexed_columns"]), content, keys)

@@ -86,8 +86,8 @@ def _round_end(chance: Callable[[float], float], reach: float) -> float:
 
 def s_curve(connection: sqlite3.Connection, index: Index) -> Curve | None:
     """None until the table has the rows that settle its hash functions, or if it has none."""
-    bands, rows, reach = index.info["bands"], index.info["rows"], _reach(index)
-    agreement = _agreement(connection, index) if bands and rows and not index.is_exact else None
+    bands, rows, reach = index.info.get("bands", 0), index.info.get("rows", 0), _reach(index)
+    agreement = _agreement(connection, index) if bands and rows else None
     if agreement is None:
         return None
 

@@ -74,7 +74,7 @@ async def overview(index: Index, parameters: Parameters) -> Page:
             "SELECT key, value FROM lsh_info(:name) WHERE key = 'largest_bucket'"
         )
         found = {key: value for key, value in task.connection.execute(sql, {"name": index.name})}
-        return {key: found.get(key) for key in (*MEASURED_KEYS, "largest_bucket")}
+        return {key: found[key] for key in (*MEASURED_KEYS, "largest_bucket")}
 
     curve = await host.read(index.db, lambda connection: s_curve(connection, index))
     data = {

@@ -46,10 +46,12 @@ def _verdicts(group: Group, action: str, line: list[Key] | None) -> dict[Key, Ve
         if not rest:
             return dict.fromkeys(line, "distinct")
         return {**dict.fromkeys(line, "removed"), **dict.fromkeys(rest, "remaining")}
-    accepted = [key for key in rest if group.verdict(key) == "accepted"]
-    others = accepted or rest or [key for key in group.members if key not in own]
-    is_first = len(line) > 1 and not accepted and line[0] == (proper or group.members)[0]
-    return dict.fromkeys([*([] if is_first else others[:1]), *line], "same")
+    # With all that are accepted, so that the line stays if one of those is rejected later.
+    others = [key for key in rest if group.verdict(key) == "accepted"]
+    is_first = line[0] == (proper or group.members)[0]
+    if not others and not (is_first and len(line) > 1):
+        others = (rest or [key for key in group.members if key not in own])[:1]
+    return dict.fromkeys([*others, *line], "same")
 
 
 def _line_of(group: Group, source: Source, parameters: Parameters) -> list[Key] | None:

@@ -55,8 +55,12 @@ def identify(connection: sqlite3.Connection, table: Table, key: Key) -> Identity
     """None if the row has gone."""
     if table.lasting_key:
         parts = table.values(connection, table.lasting_key, table.key, key)
-        if parts and None not in parts:
-            return Identity(str(join_key(table.lasting_key)), join_key(parts), None)
+        if parts is None:
+            return None
+        named = Identity(str(join_key(table.lasting_key)), join_key(parts), None)
+        # A key that holds a NULL, or text that is not UTF-8, does not lead back to its row.
+        if locate(connection, table, named) == key:
+            return named
     values = table.rowid and table.values(connection, [table.rowid, *table.columns], table.key, key)
     return Identity(str(table.rowid), values[0], _fingerprint(values[1:])) if values else None
 
