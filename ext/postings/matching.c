@@ -11,7 +11,7 @@ enum {
   MOST_JOB_LINKS = 1 << 16,
   ENTRIES_A_SET = 64, // that make as large a job
   // Past so many, connected clusters are large, and going set by set can step over them.
-  CONNECTING_LINKS_A_SET = 8,
+  CONNECTING_LINKS_AN_ENTRY = 16,
 };
 
 static const Score unrelated = {1, 0};
@@ -140,9 +140,13 @@ static bool collapse_equal_sets(Task *task, Join *join) {
   return ok;
 }
 
+static size_t entries_given(const Matcher *matcher) {
+  return matcher->next_token ? matcher->lists.ends.at[matcher->next_token - 1] : 0;
+}
+
 static bool has_too_many_links(const Matcher *matcher) {
   return matcher->by_token && matcher->connects &&
-         matcher->links > (uint64_t)CONNECTING_LINKS_A_SET * matcher->rows.count;
+         matcher->links > (uint64_t)CONNECTING_LINKS_AN_ENTRY * entries_given(matcher);
 }
 
 // A set looks only for smaller ones, so those that the lists have matched need not look again.
@@ -206,8 +210,8 @@ static bool give_tokens(Task *task, Matcher *matcher, MatchJob *job, size_t slot
     matcher->grids[slot] = grids_open(task, &matcher->lists, matcher->bounds);
   job->grids = matcher->grids[slot];
   if (!job->grids) return false;
+  size_t full = entries_given(matcher) + (size_t)ENTRIES_A_SET * matcher->job_sets;
   uint32_t first = matcher->next_token++;
-  size_t full = (first ? ends->at[first - 1] : 0) + (size_t)ENTRIES_A_SET * matcher->job_sets;
   while (matcher->next_token < ends->count && ends->at[matcher->next_token] <= full)
     matcher->next_token++;
   grids_start(job->grids, first, matcher->next_token);

@@ -12,6 +12,7 @@ import pytest
 from host import Database
 
 METRICS = ["tfidf", "containment"]
+THREADS = [0, pytest.param(2, marks=pytest.mark.slow)]
 
 
 def records(rng, count, lengths, words):
@@ -112,7 +113,7 @@ def test_every_set_of_kernels_finds_all_pairs(kernels):
 
 
 @pytest.mark.parametrize("metric", METRICS)
-@pytest.mark.parametrize("threshold", [0.1, 0.5, 0.8])
+@pytest.mark.parametrize("threshold", [pytest.param(0.1, marks=pytest.mark.slow), 0.5, 0.8])
 def test_short_and_long_sets_meet(db, metric, threshold):
     rows = records(random.Random(3), 300, [1, 2, 3, 30, 120, 200, 254, 255, 256, 257, 400], 1200)
     Records(db, metric, rows).check_clusters(threshold)
@@ -133,7 +134,7 @@ def test_scores_that_equal_the_threshold_are_found(db):
         assert threshold in table.check_pairs(threshold).values()
 
 
-@pytest.mark.parametrize("threads", [0, 2])
+@pytest.mark.parametrize("threads", THREADS)
 def test_a_list_longer_than_the_grids_hold_takes_several_rounds(db, threads):
     """7,000 rows have the rarest word. The grids hold 6,144."""
     rng = random.Random(6)
@@ -142,11 +143,11 @@ def test_a_list_longer_than_the_grids_hold_takes_several_rounds(db, threads):
     Records(db, "containment", rows).check_pairs(0.95)
 
 
-@pytest.mark.parametrize("threads", [0, 2])
+@pytest.mark.parametrize("threads", THREADS)
 def test_large_connected_clusters_stay_apart_from_small_ones(db, threads):
     rng = random.Random(7)
     rows = records(rng, 500, range(8, 20), 2000)
     for first in (2000, 2100):
-        rows += [rng.sample(range(first, first + 16), 12) for _ in range(250)]
+        rows += [rng.sample(range(first, first + 16), 12) for _ in range(450)]
     db.run(f"PRAGMA threads = {threads}")
     Records(db, "tfidf", rows).check_clusters(0.6)
