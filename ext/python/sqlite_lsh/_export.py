@@ -12,8 +12,8 @@ from typing import Protocol
 Row = Sequence[object]
 
 # Some spreadsheets trim a cell before they look at it, and some take the full-width signs too.
-_SIGNS = "[-=+@－＝＋＠]"
-_FORMULA = re.compile(rf"[\s\0\ufeff]*{_SIGNS}")
+_SIGNS = "-=+@－＝＋＠"
+_FORMULA = re.compile(rf"[\s\0\ufeff]*[{_SIGNS}]")
 _NUMBER = r"[$€£¥]? ?[.,]?\d[\d.,' \xa0\u202f]*(?:[eE][-+]?\d+)? ?[%$€£¥]?"
 _PHONE = r"\+(?=(?:\D*\d){7})[\d ().\xa0/-]+(?:(?:x|ext\.?) ?\d+)?"
 _OPERAND = r"[ (]*(?:\d+(?:\.\d*)?|\.\d+)[ )]*"
@@ -87,11 +87,18 @@ def write_csv(out: Writable, rows: Iterable[Row], separator: str = ",") -> None:
     lines: list[str] = []
     writer = csv.writer(SimpleNamespace(write=lines.append), delimiter=separator)
     # Finds every sign that begins a cell, and some that do not.
-    suspect = re.compile(rf'{_SIGNS}(?<![^{re.escape(separator)}"\s\0\ufeff].)')
+    begins_cell = rf'(?<![^{re.escape(separator)}"\s\0\ufeff].)'
+    suspect = re.compile(f"[{_SIGNS}]{begins_cell}")
+    # A search for one character is so much quicker that these go through a batch first.
+    by_sign = [(sign, re.compile(re.escape(sign) + begins_cell)) for sign in _SIGNS]
     for batch in batches(rows):
         lines.clear()
         if set(map(type, chain.from_iterable(batch))) <= _WRITTEN_AS_THEY_ARE:
             writer.writerows(batch)
+            text = "".join(lines)
+            if not any(sign in text and pattern.search(text) for sign, pattern in by_sign):
+                out.write(text)
+                continue
             for position in compress(range(len(batch)), map(suspect.search, lines)):
                 writer.writerow(map(csv_cell, batch[position]))
                 lines[position] = lines.pop()
