@@ -23,11 +23,11 @@ typedef struct ListedSet {
   uint16_t place, count;
 } ListedSet;
 
-typedef struct Column {
+typedef struct GridColumn {
   ListedSet set;
   double largest_partner;
   uint32_t token_before;
-} Column;
+} GridColumn;
 
 struct GridMatcher {
   const PrefixLists *lists;
@@ -37,7 +37,7 @@ struct GridMatcher {
   size_t next_round; // the first entry that found the grids full, or `end`
   Bytes memory;
   Grid *grids[MOST_GRIDS];
-  ARRAY(Column) columns;
+  ARRAY(GridColumn) columns;
   // Each word of a grid has one need, that of its smallest set. So a short list spreads out.
   size_t word_columns, words, last_word_columns;
   double needs_size; // of the query that the needs are for
@@ -127,8 +127,8 @@ static void add_column(GridMatcher *matcher, const ListedSet *set) {
   size_t word = matcher->words - 1, column = matcher->last_word_columns++;
   Grid *grid = matcher->grids[word / GRID_WORDS];
   matcher->columns.at[word * WORD_COLUMNS + column] =
-      (Column){*set, lists->measure->largest_partner(lists->threshold, set->size, set->rest),
-               set->place ? set->tokens[set->place - 1] : 0};
+      (GridColumn){*set, lists->measure->largest_partner(lists->threshold, set->size, set->rest),
+                   set->place ? set->tokens[set->place - 1] : 0};
   if (!column && word % GRID_WORDS == 0) clear_grid(grid);
   if (!column) set_need(matcher, word);
   uint64_t bit = (uint64_t)1 << column;
@@ -162,7 +162,7 @@ static bool score_columns(Task *task, GridMatcher *matcher, const ListedSet *que
   uint32_t token_before = query->place ? query->tokens[query->place - 1] : UINT32_MAX;
   for (size_t word = 0; word < GRID_WORDS; word++)
     for (uint64_t bits = left->words[word]; bits; bits &= bits - 1) {
-      const Column *column =
+      const GridColumn *column =
           matcher->columns.at + number * GRID_COLUMNS + word * WORD_COLUMNS + __builtin_ctzll(bits);
       // Later queries are no smaller.
       if (column->largest_partner < query->size) {
