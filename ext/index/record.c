@@ -1,6 +1,5 @@
 #include "index/record.h"
 
-#include "base/hash.h"
 #include "index/blob.h"
 #include "index/layout.h"
 
@@ -59,7 +58,7 @@ static bool refuse_manifest(Task *task) { return task_corrupt(task, "the manifes
 bool model_table_read(Task *task, const Index *index, uint64_t size, uint64_t digest,
                       Bytes *table) {
   return blob_read(task, index->pager, index->table_run, size, table) &&
-         (hash_bytes(table->at, table->count) == digest ||
+         (digest_matches(table->at, table->count, digest) ||
           task_corrupt(task, "what it has learned is not what its manifest describes"));
 }
 

@@ -53,7 +53,11 @@ void checksum_append(uint8_t *bytes, size_t size, int64_t id) {
 }
 
 bool checksum_matches(const uint8_t *bytes, size_t size, int64_t id) {
-  bool matches = load_u64(bytes + size) == (hash_bytes(bytes, size) ^ mix64((uint64_t)id));
+  return digest_matches(bytes, size, load_u64(bytes + size) ^ mix64((uint64_t)id));
+}
+
+bool digest_matches(const uint8_t *bytes, size_t size, uint64_t digest) {
+  bool matches = hash_bytes(bytes, size) == digest;
 #ifdef FUZZING_BUILD_MODE_UNSAFE_FOR_PRODUCTION
   matches = true; // an attacker can forge a checksum, so fuzzers must get past it too
 #endif

@@ -61,6 +61,7 @@ size_t run_page_size(const Run *run, uint32_t page);
 // Ends a page or a record with its checksum, and tests one that is read back.
 void checksum_append(uint8_t *bytes, size_t size, int64_t id);
 bool checksum_matches(const uint8_t *bytes, size_t size, int64_t id);
+bool digest_matches(const uint8_t *bytes, size_t size, uint64_t digest);
 
 const uint8_t *run_load_page(Task *task, Run *run, uint32_t page);
 void run_evict_page(Run *run, uint32_t page);

@@ -8,9 +8,10 @@ enum {
   FIRST_NEAREST = 10, // rows in the first stage of a search with no bound
   FIRST_BOUNDED = 32, // and of one with a bound, which usually has fewer in all
   STAGE_GROWTH = 3,
-  GUESS_GROWTH = 8,
-  TINY_TABLE = 200,    // up to here, ranking every row exactly is as quick as anything
-  LONGEST_LIST = 2048, // a longer list of rowids is a filter, not a place to start
+  GUESS_MARGIN = 2,
+  INCAUTIOUS_MULTIPLE = 6, // of the wanted rows
+  TINY_TABLE = 200,        // up to here, ranking every row exactly is as quick as anything
+  LONGEST_LIST = 2048,     // a longer list of rowids is a filter, not a place to start
   MOST_LOOK_UPS = 1 << 16,
   SCAN_KEEPS = 512,
   MANY_CANDIDATES = 16,
@@ -176,21 +177,27 @@ static bool search_layout(Task *task, Search *search, bool *covered) {
   return !*covered || verify_candidates(task, search, SIZE_MAX);
 }
 
+// How many rows are likely to hold the wanted ones, going by the share that has passed so far.
+static double rows_to_ask_for(const Search *search) {
+  double settled = (double)search->settled.count, passed = (double)search->farthest.count;
+  return settled * (double)search->wanted * GUESS_MARGIN / (passed + 0.5);
+}
+
 // The layout guesses how far the wanted rows reach. Where filters or its estimates prove that
 // wrong, it is asked for more rows.
 static bool search_by_estimates(Task *task, Search *search) {
   Gatherer *gatherer = &search->gatherer;
-  uint64_t rows = search->index->signed_rows;
-  for (uint64_t most = search->wanted + search->settled.count;; most *= GUESS_GROWTH) {
-    double reach;
+  const Layout *layout = layout_of(search->index->family);
+  uint64_t rows = search->index->signed_rows, most = search->wanted + search->settled.count;
+  for (double reach = -1; gatherer->cutoff > reach;) {
     // The few rows that a filter leaves may all be unusual, and its checks cost more than a scan.
-    gatherer->caution = fmax(1, (double)search->settled.count / (double)search->wanted);
-    if (!layout_of(search->index->family)
-             ->gather_nearest(task, gatherer, (size_t)(most < rows ? most : rows), &reach) ||
+    gatherer->caution = fmax(1, (double)most / (double)search->wanted / INCAUTIOUS_MULTIPLE);
+    if (!layout->gather_nearest(task, gatherer, (size_t)(most < rows ? most : rows), &reach) ||
         !verify_candidates(task, search, SIZE_MAX))
       return false;
     search->stats.buckets += gatherer->buckets;
-    if (gatherer->cutoff <= reach) break;
+    if (most >= rows) break;
+    most = (uint64_t)fmax(2 * (double)most, fmin(rows_to_ask_for(search), (double)rows));
   }
   if (gatherer->compared >= rows) search->stats.plan = PLAN_SIGNATURES;
   return true;
