@@ -171,8 +171,10 @@ static bool start_cell_pairing(Task *task, CellPairing *pairing, Join *join) {
   Snapshot *snapshot = &join->snapshot;
   const Family *family = snapshot->index->family;
   pairing->join = join;
-  pairing->query =
-      (Query){.family = family, .from_value = true, .allowed_loss = 1 - join->request.recall};
+  pairing->query = (Query){.family = family,
+                           .from_value = true,
+                           .bounded = true,
+                           .allowed_loss = 1 - join->request.recall};
   pairing->scan = (CellScan){snapshot->index,       &snapshot->runs, .query = &pairing->query,
                              .cutoff = join->reach, .caution = 1,    .wants = came_before,
                              .take = offer_pair};

@@ -9,6 +9,8 @@
 #define CELL_SHARE 0.35
 #define SIGNS_SHARE 0.28
 #define CODE_SHARE 0.22
+// What a search within a bound spends of those: its rows may all lie at it, in one odd direction.
+#define BOUNDED_SHARE 0.35
 // What rounding can move a point by: a share of its length, of a unit vector's, and at the least.
 #define POINT_SLACK 4e-6
 #define UNIT_SLACK 3e-7
@@ -133,8 +135,9 @@ static bool cells_aim(Task *task, Query *query) {
   if (!state || (!query->from_value && !locate_signature(task, query)) ||
       !residual_reserve(task, &state->residual, dims))
     return false;
-  if (state->fine_deviations == 0 || state->loss != query->allowed_loss) {
-    state->loss = query->allowed_loss;
+  double loss = query->allowed_loss * (query->bounded ? BOUNDED_SHARE : 1);
+  if (state->fine_deviations == 0 || state->loss != loss) {
+    state->loss = loss;
     state->coarse_deviations = deviations_for(SIGNS_SHARE * state->loss, dims);
     state->fine_deviations = deviations_for(CODE_SHARE * state->loss, dims);
   }
@@ -159,8 +162,9 @@ const Ranging *cells_ranging(const Query *query) {
 
 double cells_farthest_square(const Query *query, double cutoff, double caution) {
   const Centres *centres = query->family->state.at;
+  const CellQuery *state = query->state.at;
   const Ranging *ranging = cells_ranging(query);
-  return gaps_farthest_square(&centres->limits, CELL_SHARE * query->allowed_loss / caution,
+  return gaps_farthest_square(&centres->limits, CELL_SHARE * state->loss / caution,
                               sqrt(ranging->square), centres->spreads.at[ranging->nearest],
                               spatial_reach(query, cutoff));
 }

@@ -59,6 +59,7 @@ typedef struct Query {
   bool from_value;     // `signer` describes it; otherwise only the signature is known
   bool estimating;     // bounds are to be best guesses, not optimistic ones
   bool as_pair;        // rows score as they would in a pair with the query
+  bool bounded;        // the rows sought may all lie right at a given distance
   double allowed_loss; // 1 - recall
   Signer signer;
   Opaque state;

@@ -104,6 +104,22 @@ static bool fit_curve(Task *task, const GapPair *pairs, size_t count, bool by_ra
   return ok;
 }
 
+static bool fit_usual_nearest(Task *task, const GapSurvey *survey, size_t queries,
+                              GapLimits *limits) {
+  uint64_t *squares = memory_take(task, queries, sizeof *squares);
+  bool ok = squares != NULL;
+  for (size_t i = 0; ok && i < queries; i++) {
+    double square =
+        square_to(survey->centres, survey->cells.at[i], point_at(survey->rows.points, i));
+    squares[i] = load_u64(&square);
+    ok = task_work(task, survey->centres.dims / 4);
+  }
+  ok = ok && sort_words(task, squares, queries);
+  if (ok) limits->usual_nearest = within_floats(sqrt(load_double(squares + queries * 9 / 10)));
+  memory_free(squares);
+  return ok;
+}
+
 // Steps of this size reach every place once, and spread evenly meanwhile.
 static size_t mixing_stride(size_t count) {
   for (size_t stride = count * 5 / 13;; stride++) {
@@ -125,6 +141,7 @@ bool gaps_fit(Task *task, Points points, size_t held_out, Points centres, int wo
   bool ok = survey.pairs && kmeans_assign(task, points, centres, workers, &survey.cells) &&
             point_set_open(task, &survey.rows, points) &&
             pipeline_for_each(task, &kind, &survey, workers, queries, QUERIES_A_JOB) &&
+            fit_usual_nearest(task, &survey, queries, limits) &&
             fit_curve(task, survey.pairs, count, true, limits) &&
             fit_curve(task, survey.pairs, count, false, limits);
   point_set_free(&survey.rows);
@@ -143,7 +160,8 @@ static bool curve_is_sound(const GapKnot *knots, size_t count) {
 }
 
 bool gaps_are_sound(const GapLimits *limits) {
-  return limits->knots <= MOST_GAP_KNOTS && curve_is_sound(limits->by_ratio, limits->knots) &&
+  return limits->knots <= MOST_GAP_KNOTS && limits->usual_nearest >= 0 &&
+         curve_is_sound(limits->by_ratio, limits->knots) &&
          curve_is_sound(limits->by_distance, limits->knots);
 }
 
@@ -170,6 +188,11 @@ double gaps_farthest_square(const GapLimits *limits, double loss, double nearest
   // A row is no farther from its own centre than from the query's, so this much is certain.
   double certain = (nearest + 2 * reach) * (nearest + 2 * reach), distance = fmax(reach, nearest);
   if (!limits->knots || !isfinite(reach)) return certain;
+  // The fit says less and less of a query that lies farther from the centres than those measured.
+  if (nearest > limits->usual_nearest) {
+    double square = limits->usual_nearest / nearest * (limits->usual_nearest / nearest);
+    loss *= square * square * square * square;
+  }
   double limit = fmax(
       curve_limit(limits->by_ratio, limits->knots, nearest > 0 ? reach / nearest : INFINITY, loss),
       curve_limit(limits->by_distance, limits->knots, distance, loss));

@@ -18,6 +18,7 @@ typedef struct GapKnot {
 // Stored as it is. With no knots, nothing is known.
 typedef struct GapLimits {
   uint32_t knots;
+  float usual_nearest;                 // the d that nine queries in ten were within
   GapKnot by_ratio[MOST_GAP_KNOTS];    // of r to d
   GapKnot by_distance[MOST_GAP_KNOTS]; // the greater of r and d
 } GapLimits;

@@ -256,6 +256,7 @@ static bool aim_search(Task *task, Search *search) {
   query->from_value = !search->by_signature && search->value.kind == VALUE_PRESENT;
   query->estimating = !has_exact_candidates(search) &&
                       (!query->from_value || !search->source.columns || search->request.unverified);
+  query->bounded = isfinite(search->reach);
   query->as_pair = search->request.as_pairs;
   query->allowed_loss = search->allowed_loss;
   if (stale && !search->by_signature) search->signature.count = 0;

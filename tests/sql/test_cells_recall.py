@@ -264,3 +264,31 @@ def test_tight_groups_far_apart_cost_few_exact_checks(db):
     build(db, points[:4000], "metric=l2")
     check(db, "l2", points[:4000], points[4000:])
     assert db.last_search()["verified"] < 40
+
+
+def test_scattered_rows_after_training_on_subjects(db):
+    """They lie farther from the centres than the first rows, but not far enough to be strays."""
+    random = np.random.default_rng(6)
+    early = random.normal(size=(60, 64))[np.arange(3500) % 60] + 0.7 * draw("noise", 3500, dims=64)
+    late = draw("noise", 3200, subject=1, dims=64)
+    rows = np.vstack([early, late[200:]]).astype("<f4")
+    build(db, rows[:3500], "metric=l2")
+    db.run("BEGIN")
+    insert(db, "items", rows[3500:], 3500)
+    db.run("COMMIT")
+    check(db, "l2", rows, late[:200], recalls=[0.95])
+
+
+@pytest.mark.parametrize("kind", ["one axis", "one-hot"])
+def test_pairs_that_all_lie_right_at_the_bound(db, kind):
+    if kind == "one axis":  # which k-means learns, so that it parts the pairs
+        first = 2 * draw("subjects", 2000, dims=64)
+        rows, radius = np.vstack([first, first + 4 * np.eye(64)[0]]), 4.001
+    else:
+        fields = np.random.default_rng(7).integers(200, size=(2, 2000))
+        rows, radius = np.hstack([np.eye(200)[field] for field in fields]), 1.42
+    build(db, rows, "metric=l2")
+    wanted = np.triu(all_distances("l2", rows, rows) <= radius, 1).sum()
+    found = db.value("SELECT count(*) FROM lsh_pairs('t') WHERE distance <= ?", radius)
+    assert found <= wanted
+    assert_recall(found, wanted, 0.95)
