@@ -164,7 +164,7 @@ double cells_farthest_square(const Query *query, double cutoff, double caution) 
   const Centres *centres = query->family->state.at;
   const CellQuery *state = query->state.at;
   const Ranging *ranging = cells_ranging(query);
-  return gaps_farthest_square(&centres->limits, CELL_SHARE * state->loss / caution,
+  return gaps_farthest_square(&centres->fit.gaps, CELL_SHARE * state->loss / caution,
                               sqrt(ranging->square), centres->spreads.at[ranging->nearest],
                               spatial_reach(query, cutoff));
 }

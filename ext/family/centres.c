@@ -19,8 +19,10 @@ enum {
 // Where a stored centre has its fields: two f32, then an i16 for each dimension.
 enum { CENTRE_SPREAD = 0, CENTRE_STEP = 4, CENTRE_LEVELS = 8 };
 
-// A row is a stray if it is this many times as far from its centre as is usual there.
-#define STRAY_SPREADS 2.0
+// A stray is, by a margin, more spreads from its centre than this share of the rows were.
+#define ORDINARY_ROWS 0.995
+#define STRAY_MARGIN 1.05
+#define MOST_STRAY_SPREADS 2
 // Points beyond this are pulled in, so that floats hold their sums. That brings no two apart.
 #define FARTHEST_POINT 1e36
 
@@ -91,35 +93,87 @@ static bool read_centre(Task *task, const uint8_t *stored, size_t dims, float *c
   return true;
 }
 
-// Leaves the centres as they will be read back.
-static bool store_centres(Task *task, Points centres, const double *spreads, Bytes *table) {
-  size_t dims = centres.dims, size = stored_centre_size(dims);
-  bool ok = bytes_zero(task, table, sizeof(GapLimits) + centres.count * size);
+// Sorts numbers that are not negative, as their bits do, and gives the one at this share of them.
+static bool find_quantile(Task *task, const float *numbers, size_t count, double share,
+                          float *quantile) {
+  uint64_t *sorted = memory_take(task, count, sizeof *sorted);
+  for (size_t i = 0; sorted && i < count; i++) sorted[i] = load_u32(numbers + i);
+  bool ok = sorted && sort_words(task, sorted, count);
+  if (ok) *quantile = load_float(sorted + (size_t)((double)count * share));
+  memory_free(sorted);
+  return ok;
+}
+
+static Points centre_points(const Centres *centres) {
+  return (Points){centres->coordinates.at, centres->spreads.count, centres->rotation.dims};
+}
+
+static bool read_centres(Task *task, const Bytes *table, size_t count, Centres *centres) {
+  size_t dims = centres->rotation.dims;
+  if (!array_resize(task, &centres->spreads, count)) return false;
+  for (size_t i = 0; i < count; i++) {
+    const uint8_t *stored = table->at + sizeof(CentresFit) + i * stored_centre_size(dims);
+    centres->spreads.at[i] = load_float(stored + CENTRE_SPREAD);
+    if (!read_centre(task, stored, dims, point_at(centre_points(centres), i))) return false;
+  }
+  return find_quantile(task, centres->spreads.at, count, 0.5, &centres->median_spread);
+}
+
+static bool write_centres(Task *task, Points centres, const double *spreads, Bytes *table) {
+  size_t size = stored_centre_size(centres.dims);
+  bool ok = bytes_zero(task, table, sizeof(CentresFit) + centres.count * size);
   for (size_t i = 0; ok && i < centres.count; i++) {
-    uint8_t *stored = table->at + sizeof(GapLimits) + i * size;
-    write_centre(point_at(centres, i), dims, spreads[i], stored);
-    ok = read_centre(task, stored, dims, point_at(centres, i)) && task_work(task, 3 * dims);
+    write_centre(point_at(centres, i), centres.dims, spreads[i],
+                 table->at + sizeof(CentresFit) + i * size);
+    ok = task_work(task, 3 * centres.dims);
   }
   return ok;
 }
 
-// A row that has shaped a centre clings to it, so the rows on which gaps are measured have the
-// same share of those as the table has.
+// A cell of few rows may be narrow by chance, so none counts as narrower than the median.
+static double usual_spread(const Centres *centres, size_t centre) {
+  return fmaxf(centres->spreads.at[centre], centres->median_spread);
+}
+
+static bool fit_strays(Task *task, Points held_out, int workers, Centres *centres) {
+  float *most = &centres->fit.stray_spreads;
+  *most = MOST_STRAY_SPREADS;
+  if (held_out.count < FEWEST_FITTED_POINTS) return true;
+  Numbers nearest = {0};
+  float *ratios = memory_take(task, held_out.count, sizeof *ratios);
+  bool ok = ratios && kmeans_assign(task, held_out, centre_points(centres), workers, &nearest);
+  for (size_t i = 0; ok && i < held_out.count; i++) {
+    double distance = sqrt(square_to(centre_points(centres), nearest.at[i], point_at(held_out, i)));
+    ratios[i] = (float)fmin(STRAY_MARGIN * distance / usual_spread(centres, nearest.at[i]),
+                            MOST_STRAY_SPREADS);
+    ok = task_work(task, held_out.dims / 4);
+  }
+  ok = ok && find_quantile(task, ratios, held_out.count, ORDINARY_ROWS, most);
+  memory_free(ratios);
+  array_free(&nearest);
+  return ok;
+}
+
+// The rest is fitted to the centres as they will be read back. A row that has shaped a centre
+// clings to it, so the rows on which gaps are measured have the table's own share of those.
 static bool fit_centres(Task *task, const Sample *sample, Points points, Random *random,
-                        Points centres, Bytes *table) {
-  GapLimits limits;
+                        Centres *centres, Bytes *table) {
+  Points means = {centres->coordinates.at, centres->coordinates.count / points.dims, points.dims};
   size_t held_out =
-      min_size(points.count / 3, max_size(HELD_OUT_A_CENTRE * centres.count, WHOLE_SAMPLE / 3));
+      min_size(points.count / 3, max_size(HELD_OUT_A_CENTRE * means.count, WHOLE_SAMPLE / 3));
   size_t shaping = points.count - held_out;
   size_t surveyed = (size_t)(held_out * sample->population / (sample->population - shaping + 1));
-  double *spreads = memory_take(task, centres.count, sizeof *spreads);
+  double *spreads = memory_take(task, means.count, sizeof *spreads);
   bool ok = spreads &&
             kmeans_fit(task, points_part(points, held_out, shaping), random, sample->workers,
-                       &centres, spreads) &&
-            store_centres(task, centres, spreads, table) &&
-            gaps_fit(task, points_part(points, 0, max_size(surveyed, held_out)), held_out, centres,
-                     sample->workers, &limits);
-  if (ok) memcpy(table->at, &limits, sizeof limits);
+                       &means, spreads) &&
+            write_centres(task, means, spreads, table) &&
+            read_centres(task, table, means.count, centres) &&
+            fit_strays(task, points_part(points, 0, min_size(held_out, WHOLE_SAMPLE / 3)),
+                       sample->workers, centres) &&
+            gaps_fit(task, points_part(points, 0, max_size(surveyed, held_out)), held_out, means,
+                     sample->workers, &centres->fit.gaps);
+  if (ok) memcpy(table->at, &centres->fit, sizeof centres->fit);
   memory_free(spreads);
   return ok;
 }
@@ -136,55 +190,34 @@ bool centres_learn(Task *task, const Settings *settings, const Sample *sample, M
             rotation_draw(task, &centres.rotation, dims, (uint64_t)settings->seed) &&
             array_resize(task, &centres.coordinates, count * dims) &&
             place_sample(task, &centres, model, sample, &random, points) &&
-            fit_centres(task, sample, points, &random,
-                        (Points){centres.coordinates.at, count, dims}, &model->table);
+            fit_centres(task, sample, points, &random, &centres, &model->table);
   memory_free(points.at);
   centres_free(&centres);
   return ok;
 }
 
-// Floats of one sign sort as their bits do.
-static bool find_median_spread(Task *task, Centres *centres) {
-  size_t count = centres->spreads.count;
-  uint64_t *sorted = memory_take(task, count, sizeof *sorted);
-  for (size_t i = 0; sorted && i < count; i++) sorted[i] = load_u32(centres->spreads.at + i);
-  bool ok = sorted && sort_words(task, sorted, count);
-  if (ok) centres->median_spread = load_float(sorted + count / 2);
-  memory_free(sorted);
-  return ok;
-}
-
 bool centres_open(Task *task, const Settings *settings, const Model *model, Centres *centres) {
-  size_t dims = rotated_dims(model->length), size = model->table.count,
-         head = sizeof centres->limits;
+  size_t dims = rotated_dims(model->length), size = model->table.count, head = sizeof centres->fit;
   size_t count = size > head ? (size - head) / stored_centre_size(dims) : 1;
-  if (size > head) memcpy(&centres->limits, model->table.at, head);
+  if (size > head) memcpy(&centres->fit, model->table.at, head);
   if (model->banding.hashes != dims || model->banding.bands || model->banding.rows ||
       model->learned.count != (size ? model->length : 0) ||
       (size && size != head + count * stored_centre_size(dims)) || count > MOST_CENTRES ||
-      !gaps_are_sound(&centres->limits))
+      !gaps_are_sound(&centres->fit.gaps))
     return task_corrupt(task, "the stored centres are not valid");
   if (!rotation_draw(task, &centres->rotation, dims, (uint64_t)settings->seed) ||
       !array_resize(task, &centres->coordinates, (count + 1) * dims) ||
-      !array_resize(task, &centres->spreads, count))
+      (!size && !array_push(task, &centres->spreads, 0)))
     return false;
-  Points points = {memset(centres->coordinates.at, 0, (count + 1) * dims * sizeof(float)), count,
-                   dims};
-  centres->spreads.at[0] = 0;
-  centres->median_spread = INFINITY;
-  for (size_t i = 0; size && i < count; i++) {
-    const uint8_t *stored = model->table.at + head + i * stored_centre_size(dims);
-    centres->spreads.at[i] = load_float(stored + CENTRE_SPREAD);
-    if (!read_centre(task, stored, dims, point_at(points, i))) return false;
-  }
-  return (!size || find_median_spread(task, centres)) &&
-         point_set_open(task, &centres->set, points);
+  memset(centres->coordinates.at, 0, (count + 1) * dims * sizeof(float));
+  if (!size) centres->fit.stray_spreads = centres->median_spread = INFINITY;
+  return (!size || read_centres(task, &model->table, count, centres)) &&
+         point_set_open(task, &centres->set, centre_points(centres));
 }
 
-// A cell of few rows may be narrow by chance, so none counts as narrower than the median.
 bool centres_is_stray(const Centres *centres, const Ranging *ranging) {
   return sqrt(ranging->square) >
-         STRAY_SPREADS * fmaxf(centres->spreads.at[ranging->nearest], centres->median_spread);
+         centres->fit.stray_spreads * usual_spread(centres, ranging->nearest);
 }
 
 void centres_free(Centres *centres) {

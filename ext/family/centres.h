@@ -7,13 +7,19 @@
 #include "family/gaps.h"
 #include "family/rotation.h"
 
+// Stored as it is, before the centres.
+typedef struct CentresFit {
+  float stray_spreads; // a row that is more of them from its centre is a stray
+  GapLimits gaps;
+} CentresFit;
+
 typedef struct Centres {
   Rotation rotation;
   Floats coordinates; // of the centres, and then of the origin
   Floats spreads;     // for each centre, the root mean square distance of its rows
   float median_spread;
   PointSet set;
-  GapLimits limits;
+  CentresFit fit;
 } Centres;
 
 // Few dimensions are spread over more, which makes their codes finer.

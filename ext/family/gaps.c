@@ -7,7 +7,6 @@
 #include <math.h>
 
 enum {
-  FEWEST_FITTED_POINTS = 256,
   MOST_FITTED_QUERIES = 2048,
   QUERIES_A_JOB = 16,
   RECORD_SERIES = 4,

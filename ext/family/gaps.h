@@ -7,7 +7,7 @@
 
 #include "family/nearest.h"
 
-enum { GAP_LEVELS = 9, MOST_GAP_KNOTS = 16 };
+enum { GAP_LEVELS = 9, MOST_GAP_KNOTS = 16, FEWEST_FITTED_POINTS = 256 };
 
 // Of rows with about this key, a half have a gap above the first limit, a quarter above the
 // second, and so on. A limit that too few rows vouch for is FLT_MAX.
