@@ -10,6 +10,7 @@ from datasette_suppliers import (
     connected,
     exported_clusters,
     names_in,
+    read_csv,
     shapes_with_slow,
 )
 
@@ -166,6 +167,56 @@ def test_a_decision_never_falls_on_a_row_that_has_taken_anothers_rowid(server, s
 
 
 @mostly_on_one_version
+def test_a_decision_outlasts_a_correction_but_does_not_pass_on_with_a_number(desk):
+    desk.sql("DELETE FROM $ WHERE n > 10")
+    desk.press("accept", 7)
+    desk.sql("""
+        ALTER TABLE $ RENAME note TO remark; ALTER TABLE $ ADD country DEFAULT 'England';
+        UPDATE $ SET name = 'QUAYSIDE PRINT LTD', remark = 'moved' WHERE n = 10""")
+    assert desk.exported(1) == [CAFE, PRINTERS]
+    desk.sql(
+        "DELETE FROM $ WHERE n = 10; INSERT INTO $(name, city) VALUES ('Avon Glass', 'Bristol')"
+    )
+    assert desk.rows()[-1][0] == 10
+    assert desk.exported() == [CAFE, [7, 8, 9]]
+    assert "1 row that had a decision" in desk.page().text
+
+
+@mostly_on_one_version
+def test_the_export_is_in_the_order_of_the_primary_key(server):
+    desk = Desk(server)
+    desk.sql("""
+        DROP TABLE $;
+        CREATE TABLE $(n, name, city, PRIMARY KEY(city COLLATE NOCASE, n DESC)) WITHOUT ROWID;
+        INSERT INTO $ SELECT n, name, iif(n % 2, lower(city), city) FROM plain WHERE n < 12""")
+    _, *rows = read_csv(server.get(f"{desk.base}/clusters.csv", **desk.asked))
+    assert [int(row[0]) for row in rows] == [row[0] for row in desk.rows()]
+
+
+@mostly_on_one_version
+def test_a_manual_index_that_is_behind_is_not_exported_until_it_is_rebuilt(desk):
+    desk.sql("""
+        CREATE VIRTUAL TABLE $_lsh USING lsh(name, city, content=$, sync=manual, metric=tfidf);
+        DELETE FROM $ WHERE n = 6""")
+    desk.base += "_lsh"
+    assert "may be out of date" in desk.page().text
+    refused = desk.server.page(f"{desk.base}/clusters.csv", status=400, **desk.asked)
+    assert "VALUES ('rebuild')" in refused.text
+    wait_for_build(desk.server, desk.server.post(f"{desk.base}/build", "clerk", 303))
+    assert desk.exported() == [ROPE, PRINTERS]
+
+
+@mostly_on_one_version
+def test_a_repair_through_json_ends_without_the_warning(desk):
+    desk.sql("CREATE VIRTUAL TABLE $_lsh USING lsh(name, content=$); DROP TRIGGER $_lsh_lsh_update")
+    path = f"{desk.base}_lsh/build.json"
+    assert desk.server.json(path)["warning"]
+    answer = desk.server.post(path, "clerk", None).json()
+    answer = answer if answer["status"] == "ready" else desk.server.json(path)
+    assert (answer["status"], answer["warning"]) == ("ready", None)
+
+
+@mostly_on_one_version
 def test_a_decision_on_a_cluster_that_has_changed_is_refused(desk):
     path, fields = desk.form("accept", 5)
     desk.sql("INSERT INTO $ VALUES (14, 'Cafe Lumiere', 'Nantes', NULL)")
@@ -242,8 +293,9 @@ def test_an_index_is_created_from_the_page_shares_decisions_and_is_repaired(serv
     )
     fields = {name: form.select_one(f"[name={name}]")["value"] for name in ("name", "threshold")}
     fields["column"] = [box["value"] for box in form.select("[checked]")]
-    taken = server.post(form["action"], "clerk", 400, **fields | {"name": "PLAIN"})
-    assert "choose another name" in taken.text
+    for name in ("PLAIN", "plain_LSH_decisions"):
+        taken = server.post(form["action"], "clerk", 400, **fields | {"name": name})
+        assert "choose another name" in taken.text
     overview = wait_for_build(server, server.post(form["action"], "clerk", 303, **fields))
     assert overview.h1.text == f"{desk.table}_lsh"
     desk.base += "_lsh"

@@ -24,6 +24,10 @@ _KEYS = (
 )
 
 
+def rebuild_sql(index: str) -> str:
+    return f"INSERT INTO {quote(index)}({quote(index)}) VALUES ('rebuild')"
+
+
 @dataclass(frozen=True)
 class Index:
     db: Database
@@ -93,10 +97,9 @@ class Index:
     def warning(self) -> str | None:
         if self.info["stale"] is None:
             return None
-        name = quote(self.name)
         return (
             f"{self.name} no longer follows its content: {self.info['stale']}. Mend it with "
-            f"INSERT INTO {name}({name}) VALUES ('rebuild'). If its table or column is gone, "
+            f"{rebuild_sql(self.name)}. If its table or column is gone, "
             "drop the index and create it anew."
         )
 

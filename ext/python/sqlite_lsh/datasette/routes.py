@@ -166,6 +166,8 @@ async def _build(visit: Visit) -> Page | Response:
         await indexing.start_build(request, visit.db, visit.subject, visit.parameters)
     page = indexing.build_page(visit.db, visit.subject)
     if wants_json(request):
+        if page.data["status"] == "ready":  # the warning from before the repair no longer holds
+            visit.subject = await open_subject(request, visit.db, visit.subject.name)
         return page
     if page.data["status"] == "ready":
         return host.responses.redirect(page.data["url"], 303)

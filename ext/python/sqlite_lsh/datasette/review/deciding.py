@@ -89,7 +89,10 @@ async def decide(request: Request, source: Source, parameters: Parameters) -> bo
             newest = group.decisions[0]
             return lambda writer: erase(writer, table, newest.number), not group.is_tied
         verdicts = _verdicts(group, action, _line_of(group, source, parameters))
-        named = [(identify(run.connection, table, key), said) for key, said in verdicts.items()]
+        named = [
+            (identify(run.connection, table, key, source.compared), said)
+            for key, said in verdicts.items()
+        ]
         present = [(identity, said) for identity, said in named if identity]
         if len(present) < 2:
             raise Refusal("This row stands alone already.")

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from hashlib import blake2b
 from itertools import groupby
-from typing import Any, NamedTuple, get_args
+from typing import NamedTuple, get_args
 
 from ..._schema import quote
 from ..derived import DECISIONS_SUFFIX
 from ..errors import Refusal
 from ..host import sqlite3
 from ..keys import Key
+from .fingerprints import digest, fits, sketch
 from .settle import Decision, Verdict
 from .table import ROWID_NAMES, Table, join_key
 
@@ -29,7 +29,7 @@ SCHEMA = """(
 
 
 class Identity(NamedTuple):
-    """VACUUM may give a rowid to another row, so that comes with a fingerprint of the values."""
+    """A number may pass to another row, so it comes with a fingerprint of the values."""
 
     key_column: str
     row_key: Key
@@ -45,13 +45,9 @@ def has_decisions(connection: sqlite3.Connection, table: Table) -> bool:
     return connection.execute(sql, [decisions_name(table)]).fetchone() is not None
 
 
-def _fingerprint(values: Sequence[Any]) -> str:
-    """Without names or NULLs, so that it outlasts a column that is renamed or added."""
-    filled = [value for value in values if value is not None]
-    return blake2b(ascii(filled).encode(), digest_size=8).hexdigest()
-
-
-def identify(connection: sqlite3.Connection, table: Table, key: Key) -> Identity | None:
+def identify(
+    connection: sqlite3.Connection, table: Table, key: Key, compared: Sequence[str]
+) -> Identity | None:
     """None if the row has gone."""
     if table.lasting_key:
         parts = table.values(connection, table.lasting_key, table.key, key)
@@ -60,9 +56,12 @@ def identify(connection: sqlite3.Connection, table: Table, key: Key) -> Identity
         named = Identity(str(join_key(table.lasting_key)), join_key(parts), None)
         # A key that holds a NULL, or text that is not UTF-8, does not lead back to its row.
         if locate(connection, table, named) == key:
+            if compared and isinstance(named.row_key, int):
+                texts = table.values(connection, compared, table.key, key)
+                return named._replace(fingerprint=sketch(texts or ()))
             return named
     values = table.rowid and table.values(connection, [table.rowid, *table.columns], table.key, key)
-    return Identity(str(table.rowid), values[0], _fingerprint(values[1:])) if values else None
+    return Identity(str(table.rowid), values[0], digest(values[1:])) if values else None
 
 
 def locate(connection: sqlite3.Connection, table: Table, identity: Identity) -> Key | None:
@@ -75,12 +74,12 @@ def locate(connection: sqlite3.Connection, table: Table, identity: Identity) -> 
             return None
         by = [table.rowid]
     checked = table.columns if identity.fingerprint else ()
+    width = len(table.key)
     try:
         found = table.values(connection, [*table.key, *checked], by, identity.row_key)
-    except (ValueError, OverflowError):  # someone has edited the key
-        return None
-    width = len(table.key)
-    if found is None or (checked and _fingerprint(found[width:]) != identity.fingerprint):
+        if found is None or (checked and not fits(str(identity.fingerprint), found[width:])):
+            return None
+    except (ValueError, OverflowError):  # someone has edited the decision
         return None
     return join_key(found[:width])
 
@@ -109,7 +108,7 @@ def read_decisions(
             if identity not in located:
                 located[identity] = locate(connection, table, identity)
             if (key := located[identity]) is None:
-                lapsed.add(identity)
+                lapsed.add((identity.key_column, identity.row_key))
             else:
                 verdicts[key] = verdict
         kinds = set(verdicts.values())

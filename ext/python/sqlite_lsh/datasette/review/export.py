@@ -12,6 +12,7 @@ from urllib.parse import quote
 from ..._export import cluster_header, cluster_rows, write_csv
 from .. import host
 from ..background import Task
+from ..catalog import rebuild_sql
 from ..errors import Denied, Refusal
 from ..parameters import Parameters, switch
 from ..state import state_of
@@ -48,11 +49,16 @@ async def write_export(source: Source, parameters: Parameters) -> IO[bytes]:
         task.hold_snapshot()
         labels = dict(review_afresh(task, table, question.find(task)).labels())
         columns = table.columns
-        rows = ((row, labels.get(key)) for key, row in table.scan(task.connection, columns))
+        rows = ((row, labels.pop(key, None)) for key, row in table.scan(task.connection, columns))
         file = tempfile.TemporaryFile()  # noqa: SIM115 (send_export closes it)
         try:
             out = _Limited(file, ds.setting("max_csv_mb"))
             write_csv(out, chain([cluster_header(columns)], cluster_rows(rows, unique)))
+            if labels:
+                raise Refusal(
+                    f"{source.name} has rows that {table.name} no longer has. Mend it with "
+                    f"{rebuild_sql(source.name)}."
+                )
         except BaseException:
             file.close()
             raise

@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import asdict, replace
 
 from ..._lasting import create_index_sql, default_index_name, table_key
-from ..._schema import quote
 from .. import host, rights
 from ..background import PATIENCE_SECONDS
-from ..catalog import Index
+from ..catalog import Index, rebuild_sql
+from ..derived import DECISIONS_SUFFIX, fold_name
 from ..errors import Refusal
 from ..host import Database, Request, sqlite3
 from ..pages import Page
@@ -37,6 +37,8 @@ async def _creation(db: Database, table: Table, parameters: Parameters) -> tuple
     name = parameters.get("name", "").strip() or default_index_name(table.name)
     if len(name) > LONGEST_NAME or "\0" in name:
         raise Refusal(f"An index's name has at most {LONGEST_NAME} characters, and no NUL.")
+    if fold_name(name).endswith(DECISIONS_SUFFIX):
+        raise Refusal(f"Names that end in {DECISIONS_SUFFIX} are taken: choose another name.")
 
     def find_key(connection: sqlite3.Connection) -> str | None:
         taken = "SELECT 1 FROM sqlite_master WHERE name = ? COLLATE NOCASE"
@@ -54,8 +56,7 @@ async def start_build(
 ) -> None:
     await rights.require(request, db, needs_to_build(subject))
     if isinstance(subject, Index):
-        name = subject.name
-        sql = f"INSERT INTO {quote(name)}({quote(name)}) VALUES ('rebuild')"
+        name, sql = subject.name, rebuild_sql(subject.name)
     else:
         name, sql = await _creation(db, subject, parameters)
     builds = state_of(db.ds).builds

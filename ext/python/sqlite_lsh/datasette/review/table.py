@@ -44,6 +44,18 @@ def _listed(names: Sequence[str]) -> str:
     return ", ".join(f"T.{quote(name)}" for name in names)
 
 
+def _key_order(connection: sqlite3.Connection, table: str) -> str:
+    terms = connection.execute(
+        'SELECT info.name, coll, "desc" FROM pragma_index_list(?) AS list, '
+        "pragma_index_xinfo(list.name) AS info WHERE origin = 'pk' AND key ORDER BY seqno",
+        [table],
+    )
+    return ", ".join(
+        f"T.{quote(name)} COLLATE {quote(collation)}{' DESC' * descends}"
+        for name, collation, descends in terms
+    )
+
+
 @dataclass(frozen=True)
 class Table:
     name: str
@@ -76,8 +88,8 @@ class Table:
     ) -> Iterator[tuple[Key, tuple[Any, ...]]]:
         """Every row's key and these columns, in the table's own order."""
         sql = f"SELECT {_listed([*self.key, *names])} FROM {quote(self.name)} AS T"
-        if order := [self.rowid] if self.rowid else self.primary_key:
-            sql += f" ORDER BY {_listed(order)}"
+        if order := _listed([self.rowid]) if self.rowid else _key_order(connection, self.name):
+            sql += f" ORDER BY {order}"
         cursor = connection.cursor()
         cursor.row_factory = None
         width = len(self.key)
