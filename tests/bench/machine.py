@@ -8,7 +8,7 @@ from pathlib import Path
 from report import Report, connect, info
 
 PEERS = "datasketch rensa FastSketchLSH gaoya sqlite-vec sqliteai-vector vectorlite-py faiss-cpu"
-PEERS += " scikit-learn rapidfuzz splink sp_matmul_rs"
+PEERS += " apsw hnswlib rabitqlib scikit-learn rapidfuzz splink sp_matmul_rs"
 
 db = connect()
 db.execute("CREATE VIRTUAL TABLE t USING lsh(body)")
