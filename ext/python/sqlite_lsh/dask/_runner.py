@@ -56,6 +56,9 @@ class Runner:
         self.shows_progress = shows_progress
         # Later stages go first, so that what a task makes is used before more piles up.
         self._priorities = count()
+        # A scheduler in this process looks expressions up in a weak cache, and drops the graph
+        # if one is collected at that moment.
+        self._plans: list[dd.DataFrame] = []
 
     def map(
         self,
@@ -92,6 +95,7 @@ class Runner:
     ) -> Futures:
         """One partition for each range of `divisions`, sorted and indexed by `column`."""
         frame = as_dataframe(partitions, meta).set_index(column, divisions=list(divisions))
+        self._plans += [frame, frame.optimize()]
         shuffled = self.client.persist(frame, priority=next(self._priorities))
         futures: list[Any] = distributed.futures_of(shuffled)
         return sorted(futures, key=lambda future: future.key[-1])  # the partition's number
