@@ -16,7 +16,7 @@ enum {
 };
 
 // A query counts as no nearer to a centre than this share of its cell's spread.
-#define HOLLOW_SHARE 0.8
+#define HOLLOW_SHARE 0.9
 
 // A query and a row. An unused one has no distance.
 typedef struct GapPair {

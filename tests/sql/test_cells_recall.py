@@ -115,7 +115,7 @@ def test_queries_unlike_the_rows(shape, metric, count, kind):
     like, mean = held_out[:100], rows.mean(axis=0)
     queries = {
         "other subject": draw(shape, 100, subject=1),
-        "between": (like + like[::-1]) / 2,
+        "between": (held_out[:300] + held_out[300:600]) / 2,
         "central": mean + 0.3 * (like - mean),
         "remote": mean + 3 * (like - mean),
         "noisy": like + 0.5 * rows.std(axis=0) * draw("noise", 100),
