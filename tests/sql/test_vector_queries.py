@@ -102,11 +102,14 @@ def test_a_filter_that_one_row_in_a_hundred_passes_still_gives_ten(db, metric, c
 @every_metric
 def test_a_querys_recall_does_not_outlive_it(db, metric):
     build(db, ROWS, f"metric={metric}")
-    query = QUERIES[:3].mean(axis=0)  # between the clusters, where recall takes work
-    before = nearest(db, query), db.last_search()
-    db.run("SELECT rowid FROM t(?, 10) WHERE recall = 0.2", blob(query))
-    assert db.last_search() != before[1]
-    assert (nearest(db, query), db.last_search()) == before
+
+    def searches(condition):
+        sql = f"SELECT rowid FROM t(?, 10) WHERE {condition}"
+        return [(db.rows(sql, blob(query)), db.last_search()) for query in QUERIES]
+
+    before = searches("1")
+    assert searches("recall = 0.2") != before
+    assert searches("1") == before
 
 
 @pytest.mark.parametrize(("metric", "kind"), FAMILIES)
