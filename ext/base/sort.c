@@ -144,3 +144,13 @@ bool unique_words(Task *task, uint64_t *words, size_t *count) {
   *count = kept;
   return true;
 }
+
+// Floats of one sign sort as their bits do.
+bool find_quantile(Task *task, const float *numbers, size_t count, double share, float *quantile) {
+  uint64_t *sorted = memory_take(task, count, sizeof *sorted);
+  for (size_t i = 0; sorted && i < count; i++) sorted[i] = load_u32(numbers + i);
+  bool ok = sorted && sort_words(task, sorted, count);
+  if (ok) *quantile = load_float(sorted + (size_t)((double)count * share));
+  memory_free(sorted);
+  return ok;
+}

@@ -16,6 +16,8 @@ bool sort_scattered(Task *task, Words *words, Words *spare);
 bool sort_upper_halves(Task *task, uint64_t *words, size_t count);
 bool sort_keyed(Task *task, Keyed *items, size_t count);
 bool sort_rowids(Task *task, int64_t *rowids, size_t count);
+// The number at this share, under 1, of their sorted order. None may be negative.
+bool find_quantile(Task *task, const float *numbers, size_t count, double share, float *quantile);
 // Where the items that have the key of the one at `start` end.
 static inline size_t same_key_end(const Keyed *items, size_t start, size_t count) {
   size_t end = start + 1;

@@ -93,17 +93,6 @@ static bool read_centre(Task *task, const uint8_t *stored, size_t dims, float *c
   return true;
 }
 
-// Sorts numbers that are not negative, as their bits do, and gives the one at this share of them.
-static bool find_quantile(Task *task, const float *numbers, size_t count, double share,
-                          float *quantile) {
-  uint64_t *sorted = memory_take(task, count, sizeof *sorted);
-  for (size_t i = 0; sorted && i < count; i++) sorted[i] = load_u32(numbers + i);
-  bool ok = sorted && sort_words(task, sorted, count);
-  if (ok) *quantile = load_float(sorted + (size_t)((double)count * share));
-  memory_free(sorted);
-  return ok;
-}
-
 static Points centre_points(const Centres *centres) {
   return (Points){centres->coordinates.at, centres->spreads.count, centres->rotation.dims};
 }

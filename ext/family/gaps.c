@@ -105,17 +105,15 @@ static bool fit_curve(Task *task, const GapPair *pairs, size_t count, bool by_ra
 
 static bool fit_usual_nearest(Task *task, const GapSurvey *survey, size_t queries,
                               GapLimits *limits) {
-  uint64_t *squares = memory_take(task, queries, sizeof *squares);
-  bool ok = squares != NULL;
+  float *distances = memory_take(task, queries, sizeof *distances);
+  bool ok = distances != NULL;
   for (size_t i = 0; ok && i < queries; i++) {
-    double square =
-        square_to(survey->centres, survey->cells.at[i], point_at(survey->rows.points, i));
-    squares[i] = load_u64(&square);
+    const float *point = point_at(survey->rows.points, i);
+    distances[i] = within_floats(sqrt(square_to(survey->centres, survey->cells.at[i], point)));
     ok = task_work(task, survey->centres.dims / 4);
   }
-  ok = ok && sort_words(task, squares, queries);
-  if (ok) limits->usual_nearest = within_floats(sqrt(load_double(squares + queries * 9 / 10)));
-  memory_free(squares);
+  ok = ok && find_quantile(task, distances, queries, 0.9, &limits->usual_nearest);
+  memory_free(distances);
   return ok;
 }
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from statistics import median
 
 from ._columns import LONG_TEXT, Column, Row, incidental
-from ._schema import quote
+from ._schema import quote, quote_text
 from ._threshold import CLUSTER_THRESHOLD
 
 SAMPLE_ROWS = 2000
@@ -52,9 +52,7 @@ class Choice:
 
 
 def _literal(value: str) -> str:
-    return (
-        value if re.fullmatch(r"[\w.]+", value, re.ASCII) else "'" + value.replace("'", "''") + "'"
-    )
+    return value if re.fullmatch(r"[\w.]+", value, re.ASCII) else quote_text(value)
 
 
 def sample_rows(conn: sqlite3.Connection, table: str, columns: Sequence[str]) -> list[Row]:

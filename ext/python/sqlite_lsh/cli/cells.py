@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from .._export import cell_text
+
 
 class Typed(NamedTuple):
     """A value such as a workbook's date, or JSON's `true`, `1.10` or `{"a": 1}`."""
@@ -13,6 +15,10 @@ class Typed(NamedTuple):
     compared: str | None = None  # where that is less than the text
     workbook: tuple[object, str] | None = None  # a cell's value and number format
     parquet: object = None  # what Arrow builds the value from again
+
+
+def text_of(cell: object) -> str:
+    return cell.text if type(cell) is Typed else cell_text(cell)
 
 
 def whole_number(text: str) -> int | Typed:

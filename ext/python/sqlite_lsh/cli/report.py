@@ -6,11 +6,11 @@ import shutil
 from collections.abc import Iterable, Sequence
 
 from .._choose import Choice
+from .cells import text_of
 from .matching import Pair
 from .readers.source import Row
 from .table import Table
 from .terminal import Terminal
-from .writers import text_of
 
 Sides = Sequence[tuple[Table, Sequence[str]]]  # of a pair, with the columns to show
 PAIRS_SHOWN = 3

@@ -14,8 +14,8 @@ from functools import partial
 from itertools import chain, islice
 from typing import IO, Any, NamedTuple
 
-from .._export import cell_text, write_csv
-from .cells import Typed
+from .._export import write_csv
+from .cells import Typed, text_of
 from .errors import CommandError
 from .readers.source import Row
 from .table import distinct_names
@@ -35,10 +35,6 @@ class Result(NamedTuple):
     has_typed: bool = False
     parquet_types: Sequence[Any] = ()  # None for a column that did not come from Parquet
     bom: bool = False
-
-
-def text_of(cell: object) -> str:
-    return cell.text if type(cell) is Typed else cell_text(cell)
 
 
 def _write_delimited(separator: str, file: IO[bytes], result: Result) -> None:

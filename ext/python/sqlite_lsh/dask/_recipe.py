@@ -8,6 +8,7 @@ from contextlib import closing
 from dataclasses import dataclass
 
 from .. import connect
+from .._schema import quote_text
 
 TEXT_OPTIONS = ("shingle", "unit", "fold", "input", "bits")
 LAYOUT_OPTIONS = ("metric", "recall", "hashes", "bands", "rows")
@@ -26,10 +27,6 @@ class Recipe:
     signing_options: str
     scoring_options: str
     table_options: str
-
-
-def quote_text(text: str) -> str:
-    return "'" + text.replace("'", "''") + "'"
 
 
 def _spell(options: Mapping[str, object], names: Iterable[str]) -> str:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 from typing import Union
 
+from .._schema import quote_text
+
 Key = Union[int, float, str, bytes]  # noqa: UP007 (Python 3.9 evaluates this)
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
@@ -32,7 +34,7 @@ def spell_key(key: Key) -> str:
         return f"x'{key.hex()}'"
     if not isinstance(key, str):
         return repr(key).replace("inf", "1e+999")
-    return key if key and read_key(key) == key else "'" + key.replace("'", "''") + "'"
+    return key if key and read_key(key) == key else quote_text(key)
 
 
 def equals_key(column: str, parameter: str) -> str:

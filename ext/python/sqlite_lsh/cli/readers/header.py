@@ -10,8 +10,7 @@ from operator import eq, itemgetter
 from statistics import median_high
 from typing import Any
 
-from ..._export import cell_text
-from ..cells import Typed
+from ..cells import text_of
 from ..errors import CommandError, counted, listing
 from ..limits import check_columns
 from .source import Row, Rows, Source
@@ -40,13 +39,9 @@ def plain_name(name: str) -> str:
     return re.sub(r"[\s_\ufeff-]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
-def _text(cell: object) -> str:
-    return cell.text if isinstance(cell, Typed) else cell_text(cell)
-
-
 def texts_of(row: Row) -> list[str]:
     """Trimmed, and without the empty cells at the end."""
-    texts = [_text(cell).lstrip("\ufeff").strip() for cell in row]
+    texts = [text_of(cell).lstrip("\ufeff").strip() for cell in row]
     while texts and not texts[-1]:
         texts.pop()
     return texts
@@ -196,7 +191,7 @@ class _Body:
         for line, row in enumerate(rows, first_line):
             if _is_blank(row):
                 continue
-            if _text(row[0]).strip() in self._suspect_starts and self._is_repeat(row):
+            if text_of(row[0]).strip() in self._suspect_starts and self._is_repeat(row):
                 self._repeated += 1
                 continue
             if len(row) > self._width:
