@@ -144,6 +144,16 @@ def test_numbers_that_differ_are_warned_of_but_not_prices_typos_or_phone_formats
     )
 
 
+def test_nicknames_and_initials_are_not_warned_of(clustered):
+    rng = random.Random(1)
+    names = [("Robert", "Bob"), ("Lydia", "L"), ("Kenneth", "Kenneyth"), ("Margaret", "Peggy")]
+    people = [(rng.choice(names), words(rng, 2), words(rng, 3)) for _ in range(40)]
+    rows = [(i, first, *rest) for i, (firsts, *rest) in enumerate(people) for first in firsts]
+    written = clustered("in.csv", table(["first name", "surname", "street"], rows))
+    assert found_partition(written) == partition(row[0] for row in rows)
+    assert not clustered.notes
+
+
 def test_the_report_shows_what_differs_and_only_pairs_that_may_match(command):
     Path("in.csv").write_text(table(["name", "fit", "shade"], catalogue()))
     report = command("duplicates", "in.csv", "--same", "fit").out
@@ -184,6 +194,51 @@ def test_equal_means_but_for_case_spacing_and_padding(clustered):
         "in.csv", as_csv([["a", "b"], *(["Acme", v] for v in values)]), "--same", "b"
     )
     assert found_partition(written) == [[0, 1], [2], [3, 4], [5], [6, 7]]
+
+
+def linked_ids(command, ours, theirs):
+    """Links rows that are equal but for these values. Gives the pairs of ids, and the warnings."""
+    for name, values in ("left.csv", ours), ("right.csv", theirs):
+        rows = ([i, words(random.Random(i), 3), value] for i, value in enumerate(values))
+        Path(name).write_text(as_csv([["id", "name", "fit"], *rows]))
+    flags = "--column", "name", "--same", "fit", "--quiet", "--out", "-"
+    finished = command("link", "left.csv", "right.csv", *flags)
+    links = csv.DictReader(io.StringIO(finished.out))
+    return [(int(row["left_id"]), int(row["right_id"])) for row in links], finished.err
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "equal"),
+    [
+        ("34.00 19.50 100.00 0.00 7.10 3.05", "34 19.5 100.0 0 7.10 3.5", [0, 1, 2, 3, 4]),
+        ("34,00 19,50 1,00 10,00", "34 19.5 1,000 1", [0, 1]),
+        ("1.1 1.10 2", "1.10 1.1 2.0", [2]),
+    ],
+)
+def test_link_takes_amounts_by_their_value_but_not_versions(command, ours, theirs, equal):
+    for sides in (ours, theirs), (theirs, ours):
+        assert linked_ids(command, *map(str.split, sides))[0] == [(i, i) for i in equal]
+
+
+def test_link_warns_if_each_side_has_its_own_words_for_what_must_be_equal(command):
+    ours = ["S", "M", "L"] * 4
+    links, warning = linked_ids(command, ours, ["S", "Medium", "L"] * 4)
+    assert len(links) == 8
+    assert "4 rows on the left and 4 on the right cannot match" in warning
+    assert "their fit, as 'm' and 'medium'" in warning
+    assert linked_ids(command, ours, ["S"]) == ([(0, 0)], "")
+
+
+def test_the_cure_for_link_names_the_right_side_too(command):
+    rows = list({row[0]: row for row in catalogue()}.values())
+    red = [row for row in rows if row[3] == "Red"]
+    Path("left.csv").write_text(as_csv([["id", "name", "fit", "shade"], *red]))
+    Path("right.csv").write_text(as_csv([["id", "name", "cut", "shade"], *sorted(rows)]))
+    link = "link", "left.csv", "right.csv", "--column", "name", "--quiet", "--out", "-"
+    first = command(*link, "--same", "fit", "--right-same", "cut")
+    cured = command(*link, *shlex.split(first.err.partition("apart with ")[2]))
+    links = list(csv.DictReader(io.StringIO(cured.out)))
+    assert [row["right_id"] for row in links] == [str(row[0]) for row in red]
 
 
 def test_same_alone_finds_equal_rows(clustered):

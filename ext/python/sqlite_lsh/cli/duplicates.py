@@ -90,7 +90,7 @@ def _find_clusters(table: Table, arguments: Namespace, terminal: Terminal) -> _F
 
 
 def _warnings(table: Table, found: _Found, distinct: int) -> list[str]:
-    warnings = variants.warnings_of(found.differences, found.same)
+    warnings = variants.warnings_of(found.differences, found.same, found.same)
     if table.row_count >= _ENOUGH_ROWS and distinct < table.row_count / 2:
         cure = "raise --threshold, or name the columns that must be equal with --same"
         warnings.append(

@@ -40,6 +40,7 @@ _MATCHES_SHOWN = 5
 _MANY_ROWS = 10_000
 _JUDGED_LINKS = 400
 _RIVALS = 10
+_MANY_UNSHARED = 0.2  # of a side's rows
 _COPY = 0.7  # the similarity from which a rival is only a duplicate of the linked row
 
 
@@ -146,8 +147,7 @@ def _link(left: Table, right: Table, arguments: Namespace, terminal: Terminal) -
             theirs = replace(theirs, threshold=fit(_likely_links(searcher)))
         sources: Iterable[str] = [view]
         if same.left:
-            parts.divide(left, same.left)
-            parts.divide(right, same.right)
+            parts.divide_both((left, same.left), (right, same.right))
             sources = parts.parts_to_link(left, ours.columns, right, theirs.columns)
         for source in sources:
             left.conn.execute(
@@ -162,6 +162,22 @@ def _link(left: Table, right: Table, arguments: Namespace, terminal: Terminal) -
     report.say_settings(terminal, theirs)
     pairs = sample_of(left.conn, "SELECT a, b FROM links", variants.JUDGED_PAIRS)
     return _Found(ours, theirs, same, searcher, variants.differences(left, right, ours, pairs))
+
+
+def _warnings(left: Table, right: Table, found: _Found) -> list[str]:
+    same = found.same
+    warnings = variants.warnings_of(found.differences, same.left, same.right)
+    if not same.left:
+        return warnings
+    (ours, example), (theirs, other) = parts.unshared(left, right), parts.unshared(right, left)
+    # One side may well cover more places or sizes. If both do, they rather spell them differently.
+    if ours >= _MANY_UNSHARED * left.row_count and theirs >= _MANY_UNSHARED * right.row_count:
+        warnings.append(
+            f"{counted(ours, 'row')} on the left and {theirs:,} on the right cannot match, since "
+            f"the other side never has their {' and '.join(same.left)}, as {example[:40]!r} and "
+            f"{other[:40]!r}. If the files only write these differently, make them agree"
+        )
+    return warnings
 
 
 def _say_examples(left: Table, right: Table, found: _Found, terminal: Terminal) -> None:
@@ -218,8 +234,7 @@ def run(arguments: Namespace, terminal: Terminal) -> None:
         has_rows = left.row_count and right.row_count
         found = _link(left, right, arguments, terminal) if has_rows else None
         (count,) = conn.execute("SELECT count(*) FROM links").fetchone()
-        warnings = variants.warnings_of(found.differences, found.same.left) if found else []
-        with terminal.warning_after(warnings):
+        with terminal.warning_after(_warnings(left, right, found) if found else []):
             if output:
                 output.write(_result(left, right, count), terminal)
             terminal.say(

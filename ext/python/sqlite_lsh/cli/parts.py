@@ -6,27 +6,61 @@ pair scores as it would without `--same`, but no other part's row joins a cluste
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+import re
+from collections.abc import Callable, Collection, Iterator, Sequence
 
 from .._columns import plain_value
 from .matching import Pair, value_names
 from .table import Table
 
+_WITH_CENTS = re.compile(r"-?\d+[.,]\d\d")
+_DECIMAL = re.compile(r"-?\d+[.,]\d\d?")
 
-def plain_sql(table: Table, columns: Sequence[str]) -> str:
-    """One text for a row, equal where the columns are."""
+
+def _plain_amount(value: object) -> str:
+    text = plain_value(value)
+    return text.replace(",", ".").rstrip("0").rstrip(".") if _DECIMAL.fullmatch(text) else text
+
+
+def plain_sql(table: Table, columns: Sequence[str], amounts: Collection[int] = ()) -> str:
+    """One text for a row, equal where the columns are. `amounts` are positions among them."""
     table.conn.create_function("plain_value", 1, plain_value, deterministic=True)
+    table.conn.create_function("plain_amount", 1, _plain_amount, deterministic=True)
     # A plain value has no tab.
-    return " || char(9) || ".join(f"plain_value({name})" for name in table.stored_names(columns))
+    return " || char(9) || ".join(
+        f"plain_{'amount' if i in amounts else 'value'}({name})"
+        for i, name in enumerate(table.stored_names(columns))
+    )
 
 
-def divide(table: Table, same: Sequence[str]) -> None:
+def divide(table: Table, same: Sequence[str], amounts: Collection[int] = ()) -> None:
     parts = f"{table.name}_parts"
     table.conn.execute(f"CREATE TABLE {parts}(id INTEGER PRIMARY KEY, part TEXT)")
     table.conn.execute(
-        f"INSERT INTO {parts} SELECT rowid, {plain_sql(table, same)} FROM {table.name}"
+        f"INSERT INTO {parts} SELECT rowid, {plain_sql(table, same, amounts)} FROM {table.name}"
     )
     table.conn.execute(f"CREATE INDEX {parts}_by_part ON {parts}(part)")
+
+
+def divide_both(*sides: tuple[Table, Sequence[str]]) -> None:
+    """Where a side always has two decimals, 1.10 is an amount like 1.1, and not a later version."""
+    amounts = {
+        i
+        for table, same in sides
+        for i, texts in enumerate(table.columns[name].texts for name in same)
+        if texts and all(map(_WITH_CENTS.fullmatch, texts))
+    }
+    for table, same in sides:
+        divide(table, same, amounts)
+
+
+def unshared(table: Table, other: Table) -> tuple[int, str]:
+    """How many rows are in parts that the other table lacks, and one such part's values."""
+    count, part = table.conn.execute(
+        f"SELECT count(*), max(part) FROM {table.name}_parts "
+        f"WHERE part NOT IN (SELECT part FROM {other.name}_parts)"
+    ).fetchone()
+    return count, (part or "").replace("\t", ", ")
 
 
 def in_one_part(left: Table, right: Table) -> Callable[[Pair], bool]:

@@ -116,7 +116,8 @@ def differences(
     found = []
     for (name, right_name), first, second in zip(names.items(), zip(*ours), zip(*theirs)):
         column = left.columns[name]
-        is_category = column.is_category
+        # First names recur too, but a nickname or an initial makes no other person.
+        is_category = column.is_category and not (column.is_named and name in choice.columns)
         unequal = [
             (a, b) for a, b in zip(first, second) if a and b and _differ(column, is_category, a, b)
         ]
@@ -127,7 +128,7 @@ def differences(
     return sorted(found, key=lambda one: (not one.is_suspect, -one.share))
 
 
-def warnings_of(found: Sequence[Difference], same: Sequence[str]) -> list[str]:
+def warnings_of(found: Sequence[Difference], same: list[str], right_same: list[str]) -> list[str]:
     suspects = [one for one in found if one.is_suspect][:_MOST_NAMED]
     if not suspects:
         return []
@@ -138,6 +139,9 @@ def warnings_of(found: Sequence[Difference], same: Sequence[str]) -> list[str]:
     )
     names = [*same, *(one.name for one in suspects)]
     flags = " ".join(f"--same {shlex.quote(name)}" for name in names)
+    if [*map(plain_name, same)] != [*map(plain_name, right_same)]:
+        names = [*right_same, *(one.right_name for one in suspects)]
+        flags += "".join(f" --right-same {shlex.quote(name)}" for name in names)
     return [f"{'; '.join(facts)}. If such rows are different things, keep them apart with {flags}"]
 
 
