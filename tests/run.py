@@ -75,11 +75,13 @@ def main():
     results, runs_all = [], "--all" in sys.argv
     for number, (title, folder, environment) in enumerate(STAGES + LONGER_STAGES * runs_all):
         print(f"== {title}", flush=True)
-        if runs_all:
-            marks = "not slow" if number else ""
+        if not runs_all:
+            selection = ["-m", "not slow and not measures" if number else "not slow"]
+        elif number:
+            selection = ["-m", "not slow"]
         else:
-            marks = "not slow and not measures" if number else "not slow"
-        results.append(run_stage(["-m", marks, folder], environment()))
+            selection = ["--dist=worksteal"]  # the faults are one file, and half of the time
+        results.append(run_stage([*selection, folder], environment()))
     return report_totals(results)
 
 
