@@ -131,10 +131,13 @@ def compare(report, corpus, job):
     for start, field in (("raw text", "from_text"), ("ready shingles", "from_shingles")):
         seconds = {name: getattr(run, field) for name, run in runs.items()}
         fastsketch = min(seconds["FastSketchLSH"], seconds[libraries.FastSketchHashed.name])
+        rensa, flags = (
+            number(seconds[kind.name]) for kind in (libraries.Rensa, libraries.RensaFlags)
+        )
         report.headline(
             f"cluster {job}, from {start}",
             f"{number(seconds[OURS])} s",
-            f"rensa {number(seconds['rensa'])} s, FastSketchLSH {number(fastsketch)} s",
+            f"rensa {rensa} s, or {flags} s for flags only; FastSketchLSH {number(fastsketch)} s",
         )
 
 
