@@ -7,7 +7,7 @@
 
 #include <sqlite3.h>
 
-#define LSH_VERSION "0.1.0"
+#define LSH_VERSION "0.2.0"
 
 #ifdef __cplusplus
 extern "C" {

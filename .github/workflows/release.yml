@@ -1,4 +1,4 @@
-# Builds and tests the binaries and wheels. A tag such as v0.1.0 also drafts a release of them.
+# Builds and tests the binaries and wheels. A tag such as v0.2.0 also drafts a release of them.
 name: Build
 
 on:
