@@ -8,7 +8,7 @@ from contextlib import suppress
 from functools import partial
 
 import numpy as np
-from measuring import connect, timed
+from measuring import connect, create_seconds, timed
 from report import Report
 
 LETTER = (
@@ -117,8 +117,7 @@ def build(values, options):
     db.executescript("BEGIN; CREATE TABLE docs(id INTEGER PRIMARY KEY, x)")
     db.executemany("INSERT INTO docs(x) VALUES (?)", zip(values))
     db.execute("COMMIT")
-    create = f"CREATE VIRTUAL TABLE t USING lsh(x, content=docs, {options})"
-    return db, timed(lambda: db.execute(create), 3, lambda: db.execute("DROP TABLE IF EXISTS t"))[0]
+    return db, create_seconds(db, "t", f"x, content=docs, {options}")
 
 
 def cluster_seconds(db, linkage="connected"):

@@ -5,17 +5,8 @@ import os
 import datasets
 import numpy as np
 from host import SqlError, translated_errors
-from measuring import connect, in_new_process, time_each, timed
+from measuring import connect, create_seconds, in_new_process, time_each
 from report import Report
-
-
-def build_seconds(db, table, arguments):
-    """The least of three, since the first also pays for the memory that it touches."""
-    return timed(
-        lambda: db.execute(f"CREATE VIRTUAL TABLE {table} USING lsh({arguments})"),
-        repeats=3,
-        reset=lambda: db.execute(f"DROP TABLE IF EXISTS {table}"),
-    )[0]
 
 
 def run_jobs(name, texts, vectors, queries):
@@ -29,14 +20,14 @@ def run_jobs(name, texts, vectors, queries):
     db.executemany("INSERT INTO docs VALUES (?)", zip(texts))
     db.executemany("INSERT INTO points VALUES (?)", zip(map(np.ndarray.tobytes, vectors)))
     return [
-        build_seconds(db, "t", "body, content=docs, threshold=0.8"),
+        create_seconds(db, "t", "body, content=docs, threshold=0.8"),
         time_each(
             lambda text: db.execute(
                 "SELECT 1 FROM t(?) WHERE similarity >= 0.6", (text,)
             ).fetchall(),
             texts[::500],
         )[0],
-        build_seconds(db, "u", "v, content=points, metric=cosine"),
+        create_seconds(db, "u", "v, content=points, metric=cosine"),
         time_each(
             lambda query: db.execute("SELECT 1 FROM u(?, 10)", (query.tobytes(),)).fetchall(),
             queries[:100],

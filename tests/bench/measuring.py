@@ -55,6 +55,15 @@ def scratch():
         yield Path(folder)
 
 
+def create_seconds(db, table, arguments):
+    """The least of three, since the first also pays for the memory that it touches."""
+    return timed(
+        lambda: db.execute(f"CREATE VIRTUAL TABLE {table} USING lsh({arguments})"),
+        repeats=3,
+        reset=lambda: db.execute(f"DROP TABLE IF EXISTS {table}"),
+    )[0]
+
+
 def time_build(source, path, script, repeats=1):
     """Runs the script on a copy of `source`. Gives seconds, and the bytes of the pages it fills."""
 

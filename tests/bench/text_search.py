@@ -110,21 +110,21 @@ class InMemory:
     """A library's index, pickled if it can be. Saving is not timed."""
 
     def __init__(self, path, corpus, kind):
-        self.path, self.corpus, self.library = path, corpus, kind(corpus.words)
+        self.path, self.corpus, self.peer = path, corpus, kind(corpus.words)
         self.name, self.is_saved = kind.name, kind.can_pickle
 
     def build(self):
-        seconds, _ = timed(lambda: self.library.build(self.corpus.texts))
-        return seconds, self.is_saved and self.path.write_bytes(pickle.dumps(self.library.index))
+        seconds, _ = timed(lambda: self.peer.build(self.corpus.texts))
+        return seconds, self.is_saved and self.path.write_bytes(pickle.dumps(self.peer.index))
 
     def open(self):
-        self.library.index = pickle.loads(self.path.read_bytes())
+        self.peer.index = pickle.loads(self.path.read_bytes())
 
     def warm(self):
         pass
 
     def search(self, text):
-        return [row + 1 for row in self.library.query(text)]
+        return [row + 1 for row in self.peer.query(text)]
 
     def checked_search(self, text):
         candidates = ((row, self.corpus.texts[row - 1]) for row in self.search(text))
